@@ -1,0 +1,1 @@
+"""The controllers. `ctm2sumo.macro` exports them."""

@@ -1,0 +1,49 @@
+"""What a controller is, and the two that need no search."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ctm2sumo.macro.observation import Observation, softmax_shares
+from ctm2sumo.macro.physics import Physics
+from ctm2sumo.networks.network import Network
+
+
+class Controller(ABC):
+    """Sets the AVs' route shares once per control interval, in any engine. Subclasses need only `act`."""
+
+    network: Network
+    rng: np.random.Generator
+
+    def prepare(self, network: Network, physics: Physics) -> None:  # noqa: B027
+        """Called once before a set of episodes: the place for slow work, and for refusing a network.
+
+        `physics` are those of the CTM in use, for controllers that simulate.
+        """
+
+    def reset(self, network: Network, rng: np.random.Generator) -> None:
+        """Called before each episode. `rng` is seeded, but independent of the episode's draw."""
+        self.network, self.rng = network, rng
+
+    @abstractmethod
+    def act(self, observation: Observation) -> ArrayLike:
+        """One weight of 0 or more for each of `network.av_routes`. Each pair's weights are scaled to sum to 1."""
+
+    def settings(self) -> dict[str, object]:
+        """What tells this controller from another of its class. It is recorded with results, so must suit JSON."""
+        return {}
+
+
+class Selfish(Controller):
+    """AVs choose as humans do: by Hedge, on the same estimates."""
+
+    def act(self, observation: Observation) -> ArrayLike:
+        return softmax_shares(self.network, observation.human_log_weights[self.network.av_routes])
+
+
+class Uniform(Controller):
+    """AVs spread evenly over their pair's routes."""
+
+    def act(self, observation: Observation) -> ArrayLike:
+        return np.ones(len(self.network.av_routes))

@@ -1,0 +1,77 @@
+"""Model predictive control, as the paper's baseline."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ctm2sumo.macro.controllers.base import Controller
+from ctm2sumo.macro.controllers.lookahead import sample_futures
+from ctm2sumo.macro.ctm import Ctm
+from ctm2sumo.macro.observation import Observation, softmax_shares
+from ctm2sumo.macro.physics import Physics
+from ctm2sumo.networks.arrays import Floats
+from ctm2sumo.networks.errors import InputError, check_count
+from ctm2sumo.networks.network import Network
+
+_MOST_BLOCKS = 4  # of intervals that share one action; a 4-minute horizon has one a minute
+_NUDGE = 0.01  # of a logit, for finite differences
+_LOGIT_BOUND = 4.0  # so that a plan carried over from the last decision is never saturated
+_MOST_BATCH_VALUES = 50_000_000
+
+
+class Mpc(Controller):
+    """Minimises the vehicles over the next `horizon` minutes, averaged over `futures` samples, with L-BFGS.
+
+    It plans from the observed state, applies the first action, and starts the next search from that plan.
+    `iterations` bounds the evaluations of the cost and its gradient in each decision.
+    """
+
+    def __init__(self, horizon: int = 4, futures: int = 12, iterations: int = 8) -> None:
+        self._horizon = check_count("horizon", horizon, 1440)
+        self._futures = check_count("futures", futures, 1000)
+        self._iterations = check_count("iterations", iterations, 10_000)
+
+    def settings(self) -> dict[str, object]:
+        return {"horizon": self._horizon, "futures": self._futures, "iterations": self._iterations}
+
+    def prepare(self, network: Network, physics: Physics) -> None:
+        self._physics = physics
+        self._intervals = math.ceil(self._horizon * 60 / network.scenario.control_interval)
+        self._blocks = min(_MOST_BLOCKS, self._intervals)
+        self._size = (1 + self._blocks * len(network.av_routes)) * self._futures
+        if self._size * (len(network.slots.cell) + 10 * network.cell_count) > _MOST_BATCH_VALUES:
+            raise InputError(f"mpc would need {self._size:,} simulations at once; use fewer routes, pairs or futures")
+
+    def reset(self, network: Network, rng: np.random.Generator) -> None:
+        super().reset(network, rng)
+        self._ctm = Ctm(network, self._size, self._physics)
+        self._plan = np.zeros(self._blocks * len(network.av_routes))
+
+    def _cost_and_gradient(self, plan: Floats, observation: Observation) -> tuple[float, Floats]:
+        """The plan and one nudged copy per logit run side by side in one batch."""
+        plans = plan[:, None] + _NUDGE * np.eye(len(plan), len(plan) + 1, k=1)
+        blocks = [softmax_shares(self.network, block).repeat(self._futures, axis=1) for block in np.split(plans, self._blocks)]
+        self._ctm.restore(observation)
+        vehicles = np.zeros(self._size)
+        for interval in range(self._intervals):
+            self._ctm.advance(blocks[interval * self._blocks // self._intervals])
+            vehicles += self._ctm.traffic.total
+        costs = vehicles.reshape(-1, self._futures).mean(axis=1)
+        # Rounding leaves a flat cost flat, where float noise would otherwise steer the plan.
+        return float(costs[0]), np.round((costs[1:] - costs[0]) / _NUDGE, 2)
+
+    def act(self, observation: Observation) -> ArrayLike:
+        from scipy.optimize import minimize
+
+        sample_futures(self._ctm, observation, self._intervals, self._futures, self.rng)
+        self._plan = minimize(
+            self._cost_and_gradient,
+            self._plan,
+            args=(observation,),
+            jac=True,
+            method="L-BFGS-B",
+            bounds=[(-_LOGIT_BOUND, _LOGIT_BOUND)] * len(self._plan),
+            options={"maxfun": self._iterations, "maxls": 4, "ftol": 1e-6},
+        ).x
+        return softmax_shares(self.network, self._plan[: len(self.network.av_routes)])

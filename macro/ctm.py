@@ -1,0 +1,147 @@
+"""The CTM for a batch of environments. Training, search, look-ahead and evaluation all run on it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ctm2sumo.macro import flow, humans
+from ctm2sumo.macro.layout import lay_out
+from ctm2sumo.macro.observation import Observation
+from ctm2sumo.macro.physics import Physics, paper_physics
+from ctm2sumo.macro.state import Choice, Flows, Road, Tally, Traffic
+from ctm2sumo.networks.arrays import Floats, Ints
+from ctm2sumo.networks.draw import Draw
+from ctm2sumo.networks.network import Network
+
+
+class Ctm:
+    """`size` independent environments on one network. Call `reset` or `restore`, then `advance`."""
+
+    def __init__(self, network: Network, size: int, physics: Physics | None = None) -> None:
+        self.network, self.size = network, size
+        self.layout, self._junctions = lay_out(network)
+        self.interval = 0
+        scenario = network.scenario
+        cells, routes, pairs = network.cell_count, len(network.routes), len(network.pairs)
+        sources, receivers = cells + len(network.origins), cells + len(scenario.conflicts)
+
+        def zeros(*shape: int) -> Floats:
+            return np.zeros((*shape, size))
+
+        self.traffic = Traffic(zeros(len(self.layout.slot_next), 2), zeros(pairs, 2), zeros(sources, 2), zeros())
+        self.tally = Tally(zeros(sources, 2), zeros(cells, 2), zeros(routes, 2), zeros(2))
+        longest = max(len(route.cells) for route in network.routes)
+        draining = np.ones((longest + 1) * humans.CELL_SIZE, dtype=np.float32)
+        self.choice = Choice(zeros(routes), zeros(routes), zeros(routes), zeros(cells), zeros(), draining)
+        closed = np.zeros((cells, size), dtype=np.int64)
+        self.road = Road(
+            closed, zeros(cells), zeros(cells), zeros(cells, 2), zeros(), zeros(cells), zeros(2, cells, 2), zeros(2, cells)
+        )
+        claims = len(self._junctions.claim_receiver)
+        one_junction = np.zeros(sources), np.zeros(sources), np.zeros(receivers)
+        self._flows = Flows(zeros(sources), zeros(receivers), zeros(claims), zeros(receivers), *one_junction)
+        self._conflict_supply = np.array([conflict.supply * scenario.step for conflict in scenario.conflicts])
+        self._arrivals = np.zeros((0, pairs, 2, size), dtype=np.int32)
+        self._accidents = np.zeros((size, 0, 4), dtype=np.int64)
+        self._drop_overfull = False
+        self.set_physics([physics or paper_physics(network)])
+
+    def set_physics(self, physics: Sequence[Physics]) -> None:
+        """One set of physics for all environments, or one for each. It takes hold at the next reset."""
+        road = self.road
+        for target, values in zip(
+            (road.speed, road.spacing_by_state, road.jam_spacing, road.discharge_by_state), zip(*physics, strict=True), strict=True
+        ):
+            target[...] = np.stack(values, axis=-1)
+        self._capacity_drop = bool((road.discharge_by_state < 1).any())
+
+    def reset(self, draws: Sequence[Draw], *, drop_overfull: bool = False) -> None:
+        """Start one draw in each environment. Training drops accidents that would leave a cell above jam density."""
+        self._arrivals = np.stack([draw.arrivals for draw in draws], axis=-1, dtype=np.int32)
+        self._accidents = np.zeros((self.size, max(len(draw.accidents) for draw in draws), 4), dtype=np.int64)
+        for env, draw in enumerate(draws):
+            self._accidents[env, : len(draw.accidents)] = np.reshape(draw.accidents, (-1, 4))
+        self._drop_overfull = drop_overfull
+        self.interval = self._first_interval = 0
+        self._place(np.stack([draw.start for draw in draws], axis=-1), 0.0, np.zeros(self.network.cell_count, np.int64))
+        flow.apply_accidents(self.layout, self.road, self.traffic.count, self._accidents, 0, drop_overfull)
+        self.choice.log_weights[...] = self.choice.cell_steps[...] = 0
+        self._estimate_latency()
+        humans.hedge(self.layout, self.choice, 0.0)
+
+    def set_future(self, arrivals: Ints, accidents: Ints) -> None:
+        """What follows each `restore`: [interval, pair, class, env] arrivals and [env, accident, 4] accidents."""
+        self._arrivals, self._accidents = np.ascontiguousarray(arrivals, dtype=np.int32), accidents
+
+    def restore(self, observation: Observation) -> None:
+        """Put every environment in the observed state. Its closures last until the future's accidents end them."""
+        self.interval = self._first_interval = observation.interval
+        self._place(observation.by_slot[..., None], observation.waiting[..., None], observation.closed)
+        self.choice.latency[...] = observation.latency[:, None]
+        self.choice.log_weights[...] = observation.human_log_weights[:, None]
+        humans.hedge(self.layout, self.choice, 0.0)
+
+    def _place(self, by_slot: Floats, waiting: Floats | float, closed: Ints) -> None:
+        road, cells = self.road, self.network.cells
+        self.traffic.vehicles[: len(by_slot)] = by_slot
+        self.traffic.waiting[...] = waiting
+        flow.recount(self.layout, self.traffic)
+        state, every = (closed > 0).astype(int), np.arange(len(closed))
+        road.closed[...] = closed[:, None]
+        road.room[...] = ((cells.lanes - closed) * cells.length)[:, None]
+        road.spacing[...], road.discharge[...] = road.spacing_by_state[state, every], road.discharge_by_state[state, every]
+
+    def advance(self, av_shares: Floats) -> None:
+        """Run one control interval with [AV route, env] shares, then let the humans reconsider."""
+        elapsed = self.interval - self._first_interval
+        flow.run_interval(
+            self.layout,
+            self._junctions,
+            self.road,
+            self.traffic,
+            self._flows,
+            self.tally,
+            (self.choice.shares, np.ascontiguousarray(av_shares, dtype=np.float64)),
+            self._arrivals[elapsed],
+            self._conflict_supply,
+            self.network.steps_per_interval,
+            self._capacity_drop,
+        )
+        flow.apply_accidents(self.layout, self.road, self.traffic.count, self._accidents, elapsed + 1, self._drop_overfull)
+        if self.network.scenario.humans.estimate == "steady":
+            humans.measure_cell_steps(self.layout, self.road, self.tally, self.choice)
+        self.interval += 1
+        self._reconsider()
+
+    def follow(self, interval: int, by_slot: Floats, waiting: Floats, closed: Ints, cell_seconds: Floats) -> None:
+        """Take the state that another engine has reached, and let the humans reconsider on it."""
+        self.interval = interval
+        self._place(by_slot[..., None], waiting[..., None], closed)
+        self.choice.cell_steps[...] = cell_seconds[:, None] / self.network.scenario.step
+        self._reconsider()
+
+    def _estimate_latency(self) -> None:
+        step_minutes = self.network.scenario.step / 60
+        if self.network.scenario.humans.estimate == "drain":
+            humans.drain_latency(self.layout, self.road, self.traffic.count, self.choice, step_minutes)
+        else:
+            humans.steady_latency(self.layout, self.road, self.choice, step_minutes)
+
+    def _reconsider(self) -> None:
+        self._estimate_latency()
+        settings, minutes = self.network.scenario.humans, self.network.scenario.control_interval / 60
+        rate = settings.learning_rate * minutes / (1 + (self.interval - 1) * minutes) ** settings.decay
+        humans.hedge(self.layout, self.choice, rate)
+
+    def observe(self, env: int = 0) -> Observation:
+        cells, count = self.network.cell_count, self.traffic.count
+        return Observation(
+            interval=self.interval,
+            vehicles=count[:cells, :, env].copy(),
+            queue=count[cells:, :, env].copy(),
+            closed=self.road.closed[:, env].copy(),
+            by_slot=self.traffic.vehicles[: len(self.network.slots.cell), :, env].copy(),
+            waiting=self.traffic.waiting[..., env].copy(),
+            latency=self.choice.latency[:, env].copy(),
+            human_log_weights=self.choice.log_weights[:, env].copy(),
+        )

@@ -1,0 +1,63 @@
+"""The closed loop of an engine and a controller."""
+
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+
+from ctm2sumo.macro.controllers.base import Controller
+from ctm2sumo.macro.ctm import Ctm
+from ctm2sumo.macro.observation import Observation, normalised_shares
+from ctm2sumo.macro.physics import Physics
+from ctm2sumo.macro.trace import Movements, Trace
+from ctm2sumo.networks.arrays import Floats
+from ctm2sumo.networks.draw import Draw
+from ctm2sumo.networks.network import Network
+
+_CONTROLLER_STREAM = 100  # apart from the draw's streams
+
+
+class Engine(Protocol):
+    """One episode of one draw, in the CTM or in SUMO."""
+
+    network: Network
+    draw: Draw
+
+    def observe(self) -> Observation: ...
+
+    def advance(self, av_shares: Floats) -> Movements: ...
+
+
+class CtmEngine:
+    """The CTM as an `Engine`."""
+
+    def __init__(self, network: Network, draw: Draw, physics: Physics | None = None) -> None:
+        self.network, self.draw = network, draw
+        self.ctm = Ctm(network, 1, physics)
+        self.ctm.reset([draw])
+
+    def observe(self) -> Observation:
+        return self.ctm.observe()
+
+    def advance(self, av_shares: Floats) -> Movements:
+        self.ctm.advance(av_shares[:, None])
+        held, outflow, entered, arrived = (values[..., 0].copy() for values in self.ctm.tally)
+        return Movements(held / self.network.steps_per_interval, outflow, entered, arrived)
+
+
+def run_episode(engine: Engine, controller: Controller, on_interval: Callable[[], object] = lambda: None) -> Trace:
+    """Run a prepared controller to the end of the engine's draw."""
+    network = engine.network
+    controller.reset(network, np.random.default_rng([engine.draw.seed, _CONTROLLER_STREAM]))
+    states, actions, movements = [], [], []
+    for interval in range(network.intervals + 1):
+        observation = engine.observe()
+        # Copied, as a user's controller may write to what it is shown.
+        states.append((observation.vehicles.copy(), observation.queue.copy(), observation.closed.copy()))
+        if interval < network.intervals:
+            actions.append(normalised_shares(network, controller.act(observation), type(controller).__name__))
+            movements.append(engine.advance(actions[-1]))
+            on_interval()
+    vehicles, queue, closed = (np.array(series) for series in zip(*states, strict=True))
+    flows = (np.array(series) for series in zip(*movements, strict=True))
+    return Trace(network, engine.draw, vehicles, queue, closed, np.array(actions), *flows)

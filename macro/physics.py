@@ -1,0 +1,24 @@
+"""The numbers that fix each cell's fundamental diagram."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ctm2sumo.networks.arrays import Floats
+from ctm2sumo.networks.network import Network
+
+
+class Physics(NamedTuple):
+    """A leading axis of 2 is the cell's state: all lanes open, then some closed."""
+
+    speed: Floats  # [cell] free-flow speed, cells per step
+    spacing: Floats  # [2, cell, class] metres of lane per vehicle at capacity
+    jam_spacing: float  # metres of lane per stopped vehicle
+    discharge: Floats  # [2, cell] share of its capacity that a cell admits from a queue
+
+
+def paper_physics(network: Network) -> Physics:
+    """The paper's model: spacing v * tau + L whatever the cell's state, and no capacity drop."""
+    speed = network.cells.speed * network.scenario.step / network.cells.length
+    spacing = np.stack([network.spacing, network.spacing])
+    return Physics(speed, spacing, network.scenario.vehicles.length, np.ones((2, network.cell_count)))

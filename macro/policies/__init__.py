@@ -1,0 +1,1 @@
+"""The shipped policies, with the learning curve of each."""

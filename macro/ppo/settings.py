@@ -1,0 +1,87 @@
+"""Everything that decides the outcome of a training run."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+from pydantic import Field, ValidationError, model_validator
+
+from ctm2sumo.networks import limits
+from ctm2sumo.networks.errors import InputError
+from ctm2sumo.networks.scenario import Number, Share, Table
+from ctm2sumo.networks.validation import field_problems
+
+Count = Annotated[int, Field(ge=1)]
+Positive = Annotated[Number, Field(gt=0)]
+
+
+class PpoSettings(Table):
+    """The defaults suit a laptop. An update uses one whole episode from every environment."""
+
+    steps: Count = 4_000_000
+    """Control intervals of experience for PPO, over all environments, rounded up to whole updates."""
+    seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
+    warm_start: Annotated[int, Field(ge=0)] = 60
+    """Generations of CMA-ES for the linear rule that the actor starts as. With 0 it starts from an even split."""
+    environments: Annotated[Count, Field(le=65_536)] = 128
+    siblings: Count = 4
+    """Environments that share a draw. Their mean advantage is a baseline that cancels the luck of that draw."""
+    episode_minutes: Annotated[Count, Field(le=limits.MINUTES)] = 300
+    hold: Count = 4
+    """Intervals for which training keeps the perceptron's output and its noise. A trained policy acts in every one."""
+    hidden: Annotated[Count, Field(le=4096)] = 256
+    """Width of the two hidden layers of the actor and of the critic."""
+    epochs: Count = 1
+    minibatch: Count = 512
+    learning_rate: Positive = 3e-4
+    """Falls linearly to 0."""
+    clip: Positive = 0.2
+    anneal_clip: bool = False
+    entropy: Annotated[Number, Field(ge=0)] = 0.001
+    gamma: Share = 0.99
+    gae_lambda: Share = 0.95
+    adam_epsilon: Positive = 1e-5
+    max_gradient_norm: Positive = 0.5
+    exploration: Positive = 0.3
+    """The first standard deviation of the Gaussian noise on the route logits."""
+    evaluations: Count = 20
+    """How often the policy is scored without noise. The best-scoring one is kept."""
+    selection_episodes: Count = 128
+
+    @model_validator(mode="after")
+    def _siblings_divide(self) -> Self:
+        if self.environments % self.siblings:
+            raise ValueError(f"environments ({self.environments}) must be a multiple of siblings ({self.siblings})")
+        return self
+
+    @classmethod
+    def preset(cls, name: str = "laptop", changes: Mapping[str, Any] | None = None) -> Self:
+        """The settings of `laptop` or `paper`, with `changes`."""
+        if name not in _PRESETS:
+            raise InputError(f"unknown preset {name!r}; there are {' and '.join(_PRESETS)}")
+        try:
+            return cls.model_validate({**_PRESETS[name], **(changes or {})})
+        except ValidationError as error:
+            raise InputError(field_problems(error, cls), "PPO settings") from None
+
+
+_PRESETS: dict[str, dict[str, Any]] = {
+    "laptop": {},
+    # The appendix's 32 actors of 1,200 steps are 128 episodes of 300 per update.
+    "paper": {
+        "steps": 40_000_000,
+        "warm_start": 0,
+        "environments": 128,
+        "siblings": 1,
+        "hold": 1,
+        "epochs": 5,
+        "minibatch": 64,
+        "learning_rate": 3e-4,
+        "clip": 0.2,
+        "anneal_clip": True,
+        "entropy": 0.005,
+        "gamma": 0.99,
+        "gae_lambda": 0.95,
+        "adam_epsilon": 1e-5,
+        "exploration": 1.0,
+    },
+}

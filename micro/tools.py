@@ -1,0 +1,55 @@
+"""The packaged SUMO programs. A `SUMO_HOME` from another install is never consulted."""
+
+import gzip
+import os
+import subprocess
+from importlib.metadata import version
+from importlib.util import find_spec
+from pathlib import Path
+from xml.etree import ElementTree
+
+from ctm2sumo.networks.errors import InputError
+
+
+class SumoError(RuntimeError):
+    """SUMO or netconvert failed. The message holds what it printed."""
+
+
+def sumo_home() -> Path:
+    spec = find_spec("sumo")  # not imported, because importing it sets SUMO_HOME for the user's whole process
+    if spec is None or spec.origin is None or not (Path(spec.origin).parent / "bin").is_dir():
+        raise InputError("the eclipse-sumo package is missing, or a module of yours named sumo hides it")
+    return Path(spec.origin).parent
+
+
+def sumo_version() -> str:
+    """The version of SUMO, which its Python clients must share."""
+    versions = {name: version(name) for name in ("eclipse-sumo", "libsumo", "traci", "sumolib")}
+    if len({tuple(number.split(".")[:2]) for number in versions.values()}) > 1:
+        raise InputError(f"the SUMO packages differ in version; install the same one of each: {versions}")
+    return versions["eclipse-sumo"]
+
+
+def program(name: str) -> str:
+    return str(sumo_home() / "bin" / name)
+
+
+def environment() -> dict[str, str]:
+    return {**os.environ, "SUMO_HOME": str(sumo_home())}
+
+
+def run_program(name: str, arguments: list[str], folder: Path) -> None:
+    """Run a SUMO program to its end in `folder`."""
+    result = subprocess.run([program(name), *arguments], cwd=folder, env=environment(), capture_output=True, text=True)
+    if result.returncode:
+        raise SumoError(f"{name} failed: {result.stderr.strip()}")
+
+
+def element(parent: ElementTree.Element, tag: str, attributes: dict[str, object]) -> ElementTree.Element:
+    return ElementTree.SubElement(parent, tag, {name: str(value) for name, value in attributes.items()})
+
+
+def write_xml(root: ElementTree.Element, path: Path) -> None:
+    ElementTree.indent(root)
+    text = ElementTree.tostring(root, encoding="utf-8", xml_declaration=True)
+    path.write_bytes(gzip.compress(text, compresslevel=3, mtime=0) if path.suffix == ".gz" else text)

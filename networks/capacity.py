@@ -1,0 +1,91 @@
+"""Steady flows that a network's routes can carry, as linear programs.
+
+A vehicle takes `spacing` metres of lane, so capacity at any autonomy level is one linear constraint on the flows of
+the two classes. The variables are veh/s, humans on every route and then AVs on every route.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import linprog
+
+from ctm2sumo.networks.arrays import Floats
+from ctm2sumo.networks.errors import InputError
+from ctm2sumo.networks.network import Network
+
+
+class Assignment(NamedTuple):
+    """The optimum of one program, and flows that reach it."""
+
+    value: float
+    flows: Floats  # [route, class] veh/s
+
+
+class _Program(NamedTuple):
+    load: sparse.csr_array  # [link or conflict point, variable] share of its capacity per veh/s
+    served: sparse.csr_array  # [class and pair, variable]
+    demand: Floats  # [class and pair]
+    bounds: list[tuple[float, float | None]]
+
+
+def _program(network: Network) -> _Program:
+    scenario, count = network.scenario, len(network.routes)
+    first = network.first_cell[:-1]
+    share = network.spacing[first] / (network.cells.lanes * network.cells.speed)[first, None]
+    load = sparse.lil_array((len(first) + len(scenario.conflicts), 2 * count))
+    for number, route in enumerate(network.routes):
+        for link in route.links:
+            load[link, number], load[link, count + number] = share[link]
+        names = [scenario.links[link].id for link in route.links]
+        turns = set(zip(names, names[1:], strict=False))  # noqa: RUF007
+        for row, conflict in enumerate(scenario.conflicts, start=len(first)):
+            if any((movement.source, movement.target) in turns for movement in conflict.movements):
+                load[row, number] = load[row, count + number] = 1 / max(conflict.supply, 1e-9)
+    rows = np.concatenate([network.route_pair, network.route_pair + len(network.pairs)])
+    served = sparse.csr_array((np.ones(2 * count), (rows, np.arange(2 * count))))
+    bounds: list[tuple[float, float | None]] = [(0, None)] * count
+    bounds += [(0, None if route.open_to_avs else 0) for route in network.routes]
+    return _Program(load.tocsr(), served, network.demand.T.ravel(), bounds)
+
+
+def most_servable(network: Network) -> Assignment:
+    """The largest multiple of the demand that the routes can carry, if every vehicle could be told where to go."""
+    load, served, demand, bounds = _program(network)
+    if not demand.any():
+        raise InputError("demand: every rate is zero", network.scenario.name)
+    result = linprog(
+        np.append(np.zeros(len(bounds)), -1),
+        A_ub=sparse.hstack([load, sparse.csr_array((load.shape[0], 1))]),
+        b_ub=np.ones(load.shape[0]),
+        A_eq=sparse.hstack([served, sparse.csr_array(-demand[:, None])]),
+        b_eq=np.zeros(len(demand)),
+        bounds=[*bounds, (0, None)],
+    )
+    assert result.x is not None, result.message  # zero flow is always feasible
+    return Assignment(float(result.x[-1]), result.x[:-1].reshape(2, -1).T)
+
+
+def system_optimum(network: Network) -> Assignment | None:
+    """The fewest vehicles on the road that serve the demand in free flow, or None when it cannot be served."""
+    load, served, demand, bounds = _program(network)
+    cost = np.tile(network.route_seconds, 2)
+    result = linprog(cost, A_ub=load, b_ub=np.ones(load.shape[0]), A_eq=served, b_eq=demand, bounds=bounds)
+    return None if result.x is None else Assignment(float(cost @ result.x), result.x.reshape(2, -1).T)
+
+
+def least_queue_growth(network: Network) -> float:
+    """The least veh/s by which the origin queues must grow. A queue is well mixed, so all in it are served alike."""
+    load, served, demand, bounds = _program(network)
+    by_origin = np.zeros((len(demand), len(network.origins)))
+    by_origin[np.arange(len(demand)), np.tile(network.pair_origin, 2)] = demand
+    result = linprog(
+        np.concatenate([np.zeros(len(bounds)), -by_origin.sum(axis=0)]),
+        A_ub=sparse.hstack([load, sparse.csr_array((load.shape[0], len(network.origins)))]),
+        b_ub=np.ones(load.shape[0]),
+        A_eq=sparse.hstack([served, sparse.csr_array(-by_origin)]),
+        b_eq=np.zeros(len(demand)),
+        bounds=bounds + [(0, 1)] * len(network.origins),
+    )
+    assert result.fun is not None, result.message  # zero flow is always feasible
+    return max(0.0, round(float(demand.sum() + result.fun), 9))

@@ -1,0 +1,80 @@
+"""One seed's randomness, fixed before any engine or controller sees it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ctm2sumo.networks.arrays import Ints
+from ctm2sumo.networks.errors import InputError
+from ctm2sumo.networks.network import Accident, Network, most_closed
+
+_START, _ARRIVALS, _ACCIDENTS = range(3)
+_MOST_START_DENSITY = 1.2  # times critical
+
+
+@dataclass(frozen=True)
+class Draw:
+    """What happens to every engine and controller on one seed. A longer episode begins with the shorter one's draw."""
+
+    seed: int
+    start: Ints  # [slot, class] vehicles on the road at time 0
+    arrivals: Ints  # [interval, pair, class] vehicles that join their origin's queue
+    accidents: tuple[Accident, ...]
+
+    def closed_lanes(self, interval: int, cell_count: int) -> Ints:
+        """[cell] lanes closed during `interval`."""
+        closed = np.zeros(cell_count, dtype=np.int64)
+        for accident in self.accidents:
+            if accident.start <= interval < accident.end:
+                closed[accident.cell] += accident.lanes
+        return closed
+
+
+def make_draw(network: Network, seed: int) -> Draw:
+    """The draw of `seed`. Its three parts have streams of their own, so changing one setting leaves the others."""
+    if seed < 0:
+        raise InputError(f"a seed cannot be negative, as {seed} is")
+    start, arrivals, accidents = (np.random.default_rng([seed, part]) for part in (_START, _ARRIVALS, _ACCIDENTS))
+    end = network.intervals
+    schedule = random_accidents(network, accidents, network.scripted_accidents, first=0, end=end)
+    in_order = tuple(sorted((each for each in schedule if each.start < end), key=lambda each: each.start))
+    return Draw(seed, _start(network, start), draw_arrivals(network, arrivals, 0, end), in_order)
+
+
+def _start(network: Network, rng: np.random.Generator) -> Ints:
+    cell = network.slots.cell
+    if network.scenario.start == "empty":
+        return np.zeros((len(cell), 2), dtype=np.int64)
+    autonomy, fill = rng.random((2, network.cell_count))
+    density = np.minimum(_MOST_START_DENSITY * fill * network.critical_density(autonomy), network.jam_density - 2)
+    start = np.zeros((len(cell), 2), dtype=np.int64)
+    order = np.argsort(cell, kind="stable")
+    for kind, share in enumerate((1 - autonomy, autonomy)):
+        # A gamma variate is the sum of one exponential per route: uniformly random shares of the routes in a cell.
+        weight = rng.gamma(network.routes_in_slot)
+        vehicles = (np.maximum(density, 0) * share / np.maximum(np.bincount(cell, weight, len(share)), 1e-300))[cell]
+        start[order, kind] = np.diff(np.rint((vehicles * weight)[order].cumsum()), prepend=0)
+    return start
+
+
+def draw_arrivals(network: Network, rng: np.random.Generator, first: int, count: int) -> Ints:
+    """[interval, pair, class] Gaussian demand in whole vehicles. Fractions carry over, so thin flows keep their mean."""
+    mean = network.mean_arrivals(first, count)
+    carry = rng.random(mean.shape[1:])
+    total = (mean * np.maximum(0, 1 + network.scenario.demand_noise * rng.standard_normal(mean.shape))).cumsum(axis=0)
+    return np.diff((total + carry).astype(np.int64), axis=0, prepend=0)
+
+
+def random_accidents(
+    network: Network, rng: np.random.Generator, known: Iterable[Accident], *, first: int, end: int
+) -> list[Accident]:
+    """The `known` accidents and a Poisson process of new ones, less those that would close a cell's last lane."""
+    settings, interval = network.scenario.accidents, network.scenario.control_interval
+    accidents, time = list(known), float(first)
+    while settings.per_hour and (time := time + rng.exponential(3600 / interval / settings.per_hour)) < end:
+        cell, minutes = int(rng.integers(network.cell_count)), rng.poisson(settings.mean_duration / 60)
+        accident = Accident(cell, int(time), int(time) + max(1, round(minutes * 60 / interval)))
+        if most_closed(accident, accidents) < network.cells.lanes[cell]:
+            accidents.append(accident)
+    return accidents

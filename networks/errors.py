@@ -1,0 +1,47 @@
+"""The error that a user's mistake raises."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+from numbers import Integral
+
+_MOST_SHOWN = 50
+
+
+class InputError(ValueError):
+    """Bad input. `problems` has one line per mistake, and `source` names the file or option they are in."""
+
+    def __init__(self, problems: str | Iterable[str], source: object = "") -> None:
+        self.problems = [problems] if isinstance(problems, str) else list(problems)
+        self.source = str(source)
+        super().__init__(self.problems, self.source)
+
+    def __str__(self) -> str:
+        prefix = f"{self.source}: " if self.source else ""
+        if len(self.problems) == 1:
+            return prefix + self.problems[0]
+        lines = [f"{prefix}{len(self.problems)} problems", *(f"  - {line}" for line in self.problems[:_MOST_SHOWN])]
+        if len(self.problems) > _MOST_SHOWN:
+            lines.append(f"  ... and {len(self.problems) - _MOST_SHOWN} more")
+        return "\n".join(lines)
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A "did you mean" clause to append to a message, or nothing when no known word is close."""
+    folded = {name.casefold(): name for name in known}
+    close = get_close_matches(word.casefold(), folded, n=1)
+    return f"; did you mean {folded[close[0]]!r}?" if close else ""
+
+
+def check_format_version(found: object, supported: int, source: object) -> None:
+    """Refuse a stored file that this release cannot read."""
+    if type(found) is not int or found < 1:
+        raise InputError(f"format_version must be a whole number from 1, not {found!r}", source)
+    if found > supported:
+        raise InputError(f"format version {found} is newer than this release reads ({supported}); upgrade", source)
+
+
+def check_count(name: str, value: object, most: int, least: int = 1) -> int:
+    """`value`, if it is a whole number within the bounds."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
+        raise InputError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}")
+    return int(value)

@@ -1,0 +1,61 @@
+"""Reading users' text files, and writing files so that an interruption never leaves half of one."""
+
+import codecs
+import os
+from pathlib import Path
+
+from ctm2sumo.networks import limits
+from ctm2sumo.networks.errors import InputError
+
+# UTF-32 comes first because its little-endian mark begins with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: Path, *, limit: bool = True) -> bytes:
+    """A user's file, within the size limit."""
+    try:
+        if limit and path.stat().st_size > limits.FILE_BYTES:
+            raise InputError(f"larger than the limit of {limits.FILE_BYTES // 10**6} MB", path)
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}", path) from error
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    if b"\0" in data[:200]:  # UTF-16 without a mark: Latin text has a zero in every other byte
+        return "utf-16-le" if data[1:200:2].count(0) > data[0:200:2].count(0) else "utf-16-be"
+    return None
+
+
+def read_text(path: Path) -> str:
+    """A user's text file in any Unicode encoding, with plain line ends."""
+    data = read_bytes(path)
+    try:
+        text = data.decode(_marked_encoding(data) or "utf-8")
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(f"line {line}: not {error.encoding.upper()} text; save the file as UTF-8", path) from error
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def write_atomically(path: Path, content: bytes | str) -> None:
+    """Replace `path` with `content` in one step."""
+    partial = path.with_name(f".{path.name}.partial")
+    try:
+        with partial.open("wb") as file:
+            file.write(content.encode() if isinstance(content, str) else content)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from error
+    finally:
+        partial.unlink(missing_ok=True)

@@ -1,0 +1,272 @@
+"""A scenario cut into cells and routes: the numbering that every engine and result shares."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ctm2sumo.networks import limits
+from ctm2sumo.networks.arrays import Floats, Ints
+from ctm2sumo.networks.errors import InputError
+from ctm2sumo.networks.routes import find_routes
+from ctm2sumo.networks.scenario import Link, Scenario
+from ctm2sumo.networks.scenario_file import ScenarioSource, load_scenario
+
+
+class Cells(NamedTuple):
+    """One entry per cell. A link's cells are consecutive, from its start."""
+
+    link: Ints  # index into the scenario's links
+    lanes: Ints
+    length: Floats  # m; never less than one step at free-flow speed
+    speed: Floats  # m/s
+
+
+class Route(NamedTuple):
+    """One way from a pair's origin to its destination."""
+
+    pair: int
+    links: tuple[int, ...]
+    cells: tuple[int, ...]
+    open_to_avs: bool
+
+
+class Slots(NamedTuple):
+    """A slot is a cell together with the rest of a route. Routes that end alike share slots, as they behave alike."""
+
+    cell: Ints  # [slot]
+    next: Ints  # [slot] the following slot, always a lower number; -1 at the destination
+    first: Ints  # [route] the slot in which each route starts
+
+
+class Schedule(NamedTuple):
+    """Demand that is constant within periods. The last period never ends."""
+
+    times: Floats  # [period] its start, s
+    rates: Floats  # [period, pair, class] veh/s
+
+
+class Accident(NamedTuple):
+    """`lanes` lanes of `cell` are closed in control intervals `start` up to but not including `end`."""
+
+    cell: int
+    start: int
+    end: int
+    lanes: int = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """The cells, pairs and routes of a scenario. Make one with `build_network`."""
+
+    scenario: Scenario
+    cells: Cells
+    first_cell: Ints  # [link + 1] where each link's cells begin
+    origins: tuple[str, ...]
+    pairs: tuple[tuple[str, str], ...]
+    routes: tuple[Route, ...]  # grouped by pair
+    schedule: Schedule
+
+    @cached_property
+    def demand(self) -> Floats:
+        """[pair, class] mean veh/s; in its busiest period, where it varies."""
+        return np.asarray(self.schedule.rates[self.schedule.rates.sum(axis=(1, 2)).argmax()])
+
+    def mean_arrivals(self, first: int, count: int) -> Floats:
+        """[interval, pair, class] expected vehicles in `count` control intervals from `first`."""
+        times, rates = self.schedule
+        edges = np.arange(first, first + count + 1) * self.scenario.control_interval
+        seconds = np.minimum(edges[1:, None], [*times[1:], np.inf]) - np.maximum(edges[:-1, None], times)
+        return np.asarray(np.einsum("it,tpc->ipc", np.maximum(seconds, 0), rates))
+
+    @property
+    def cell_count(self) -> int:
+        return len(self.cells.link)
+
+    @property
+    def intervals(self) -> int:
+        """Control intervals in an episode."""
+        return round(self.scenario.minutes * 60 / self.scenario.control_interval)
+
+    @property
+    def steps_per_interval(self) -> int:
+        return round(self.scenario.control_interval / self.scenario.step)
+
+    @cached_property
+    def autonomy(self) -> float:
+        """The AVs' share of all demand."""
+        total = self.demand.sum()
+        return float(self.demand[:, 1].sum() / total) if total > 0 else self.scenario.autonomy
+
+    @cached_property
+    def pair_origin(self) -> Ints:
+        """[pair] index into `origins`."""
+        number = {name: index for index, name in enumerate(self.origins)}
+        return np.array([number[origin] for origin, _ in self.pairs])
+
+    @cached_property
+    def route_pair(self) -> Ints:
+        """[route] index into `pairs`."""
+        return np.array([route.pair for route in self.routes])
+
+    @cached_property
+    def av_routes(self) -> Ints:
+        """The routes over which a controller spreads the AVs; an action has one share for each."""
+        return np.flatnonzero([route.open_to_avs for route in self.routes])
+
+    @cached_property
+    def av_pair(self) -> Ints:
+        """[AV route] index into `pairs`."""
+        return self.route_pair[self.av_routes]
+
+    @cached_property
+    def cell_seconds(self) -> Floats:
+        """[cell] free-flow time."""
+        return self.cells.length / self.cells.speed
+
+    @cached_property
+    def route_seconds(self) -> Floats:
+        """[route] free-flow time."""
+        return np.array([self.cell_seconds[list(route.cells)].sum() for route in self.routes])
+
+    @cached_property
+    def spacing(self) -> Floats:
+        """[cell, class] metres of lane that a vehicle takes at free-flow speed: v * tau + L."""
+        vehicles = self.scenario.vehicles
+        return np.outer(self.cells.speed, [vehicles.human_headway, vehicles.av_headway]) + vehicles.length
+
+    @cached_property
+    def jam_density(self) -> Floats:
+        """[cell] vehicles at a standstill, all lanes open."""
+        return self.cells.lanes * self.cells.length / self.scenario.vehicles.length
+
+    def critical_density(self, autonomy: float | Floats) -> Floats:
+        """[cell] vehicles above which a cell is congested, all lanes open (the paper's Eq. 1)."""
+        mean_spacing = (1 - autonomy) * self.spacing[:, 0] + autonomy * self.spacing[:, 1]
+        return np.asarray(self.cells.lanes * self.cells.length / mean_spacing)
+
+    def capacity(self, autonomy: float | Floats) -> Floats:
+        """[cell] veh/s, all lanes open (Eq. 2)."""
+        return self.critical_density(autonomy) / self.cell_seconds
+
+    @cached_property
+    def slots(self) -> Slots:
+        numbers: dict[tuple[int, int], int] = {}
+        first = []
+        for route in self.routes:
+            slot = -1
+            for cell in reversed(route.cells):
+                slot = numbers.setdefault((cell, slot), len(numbers))
+            first.append(slot)
+        cells, following = np.array(list(numbers)).T.copy()
+        return Slots(cells, following, np.array(first))
+
+    def slots_from(self, slot: int) -> list[int]:
+        """`slot` and those that follow it to the destination."""
+        path = [slot]
+        while self.slots.next[path[-1]] >= 0:
+            path.append(int(self.slots.next[path[-1]]))
+        return path
+
+    @cached_property
+    def routes_in_slot(self) -> Ints:
+        """[slot] how many routes pass through."""
+        counts = np.bincount(self.slots.first, minlength=len(self.slots.cell))
+        for slot in reversed(np.flatnonzero(self.slots.next >= 0)):
+            counts[self.slots.next[slot]] += counts[slot]
+        return counts
+
+    def route_name(self, route: int) -> str:
+        return " > ".join(self.scenario.links[link].id for link in self.routes[route].links)
+
+    @cached_property
+    def scripted_accidents(self) -> tuple[Accident, ...]:
+        """The scenario's scripted accidents in cells and whole intervals; each lasts at least one."""
+        links, interval = self.scenario.links, self.scenario.control_interval
+        number = {link.id: index for index, link in enumerate(links)}
+        accidents = []
+        for accident in self.scenario.accidents.scripted:
+            link = number[accident.link]
+            first, count = self.first_cell[link], self.first_cell[link + 1] - self.first_cell[link]
+            cell = int(first + min(count - 1, math.floor(accident.at / links[link].length * count + 1e-9)))
+            start, duration = (min(round(time / interval), 10**9) for time in (accident.start, accident.duration))
+            accidents.append(Accident(cell, start, start + max(1, duration), accident.lanes))
+        return tuple(accidents)
+
+
+def most_closed(accident: Accident, others: list[Accident]) -> int:
+    """The most lanes closed at once in the cell of `accident` while it lasts, itself included."""
+    near = [other for other in others if other.cell == accident.cell and other.start < accident.end]
+    moments = {accident.start, *(other.start for other in near if other.start > accident.start)}
+    return accident.lanes + max(sum(o.lanes for o in near if o.start <= moment < o.end) for moment in moments)
+
+
+def _cell_count(link: Link, step: float) -> int:
+    # Rounding down keeps cells at least a step long; the margin keeps "5 mi" at "75 mph" at exactly four.
+    return max(1, math.floor(min(link.length / (link.speed * step), limits.CELLS + 1) + 1e-9))
+
+
+def _cut(scenario: Scenario) -> tuple[Cells, Ints]:
+    counts = np.array([_cell_count(link, scenario.step) for link in scenario.links])
+    if counts.sum() > limits.CELLS:
+        raise InputError(f"links: over the limit of {limits.CELLS} cells; use a longer step", scenario.name)
+    link = np.repeat(np.arange(len(counts)), counts)
+    speed = np.array([each.speed for each in scenario.links])[link]
+    length = (np.array([each.length for each in scenario.links]) / counts)[link]
+    stride = speed * scenario.step
+    length = np.where(length < stride * (1 + 1e-9), stride, length)
+    lanes = np.array([each.lanes for each in scenario.links])[link]
+    return Cells(link, lanes, length, speed), np.concatenate([[0], counts.cumsum()])
+
+
+def _schedule(scenario: Scenario, pairs: tuple[tuple[str, str], ...]) -> Schedule:
+    number = {pair: index for index, pair in enumerate(pairs)}
+    times = np.unique([0.0, *(time for e in scenario.demand for time in (e.start, e.end) if time is not None)])
+    if len(times) * len(pairs) > limits.TRACE_VALUES / 10:
+        raise InputError("demand: too many different start and end times for this many pairs", scenario.name)
+    rates = np.zeros((len(times), len(pairs), 2))
+    for entry in scenario.demand:
+        autonomy = scenario.autonomy if entry.autonomy is None else entry.autonomy
+        periods = slice(*np.searchsorted(times, [entry.start or 0, entry.end or np.inf]))
+        rate = entry.rate * scenario.demand_scale * np.array([1 - autonomy, autonomy])
+        rates[periods, number[entry.origin, entry.destination]] += rate
+    if not rates.sum(axis=(1, 2)).max() * scenario.minutes * 60 <= limits.VEHICLES:
+        raise InputError(f"demand: over the limit of {limits.VEHICLES:,} vehicles in an episode", scenario.name)
+    return Schedule(times, rates)
+
+
+def _check(network: Network) -> None:
+    scripted = list(network.scripted_accidents)
+    problems = [
+        f"accidents.scripted[{number + 1}]: together with earlier ones it closes every lane of its cell"
+        for number, accident in enumerate(scripted)
+        if most_closed(accident, scripted[:number]) >= network.cells.lanes[accident.cell]
+    ]
+    if 4 * network.intervals * (network.cell_count + len(network.routes)) > limits.TRACE_VALUES:
+        problems.append("minutes: too many intervals for this many cells; shorten the run or lengthen control_interval")
+    if problems:
+        raise InputError(problems, network.scenario.name)
+
+
+@lru_cache(maxsize=8)
+def _build(scenario: Scenario) -> Network:
+    cells, first_cell = _cut(scenario)
+    pairs = tuple(dict.fromkeys((entry.origin, entry.destination) for entry in scenario.demand))
+    schedule = _schedule(scenario, pairs)
+    routes = tuple(
+        Route(pair, path, tuple(c for link in path for c in range(first_cell[link], first_cell[link + 1])), open_to_avs)
+        for pair, found in enumerate(find_routes(scenario, pairs))
+        for paths, open_to_avs in ((found.shared, True), (found.human_only, False))
+        for path in paths
+    )
+    origins = tuple(dict.fromkeys(origin for origin, _ in pairs))
+    network = Network(scenario, cells, first_cell, origins, pairs, routes, schedule)
+    _check(network)
+    return network
+
+
+def build_network(scenario: ScenarioSource) -> Network:
+    """Cut a scenario (or a built-in name, or a file) into cells and find its routes."""
+    return _build(load_scenario(scenario))

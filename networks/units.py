@@ -1,0 +1,67 @@
+"""Quantities written with a unit, such as "10 mi", read into SI."""
+
+import math
+import re
+import unicodedata
+from typing import Literal
+
+from ctm2sumo.networks.errors import suggestion
+
+Dimension = Literal["length", "time", "speed", "flow"]
+
+
+def _spellings(table: dict[str, float]) -> dict[str, float]:
+    return {name: factor for names, factor in table.items() for name in names.split()}
+
+
+_LENGTH = _spellings(
+    {
+        "m meter meters metre metres": 1.0,
+        "km kilometer kilometers kilometre kilometres": 1000.0,
+        "mi mile miles": 1609.344,
+        "ft foot feet": 0.3048,
+        "yd yard yards": 0.9144,
+    }
+)
+_TIME = _spellings({"s sec secs second seconds": 1.0, "min mins minute minutes": 60.0, "h hr hrs hour hours": 3600.0})
+_VEHICLES = _spellings({"veh vehs vehicle vehicles cars trips": 1.0})
+
+
+def _per_time(numerators: dict[str, float]) -> dict[str, float]:
+    return {f"{top}/{bottom}": a / b for top, a in numerators.items() for bottom, b in _TIME.items()}
+
+
+_UNITS: dict[Dimension, dict[str, float]] = {
+    "length": _LENGTH,
+    "time": _TIME,
+    "speed": _per_time(_LENGTH) | _spellings({"mph": 0.44704, "kph kmh kmph": 1 / 3.6, "mps": 1.0}),
+    "flow": _per_time(_VEHICLES) | _spellings({"vph": 1 / 3600}),
+}
+_EXAMPLES: dict[Dimension, str] = {"length": "10 mi", "time": "30 min", "speed": "60 mph", "flow": "3600 veh/h"}
+_SI: dict[Dimension, str] = {"length": "m", "time": "s", "speed": "m/s", "flow": "veh/s"}
+_QUANTITY = re.compile(r"([-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|inf(?:inity)?|nan))\s*(.*)", re.IGNORECASE)
+
+
+def parse_quantity(text: object, dimension: Dimension) -> float:
+    """The SI value of `text`. Raises ValueError with the cause when it is not a finite quantity of `dimension`."""
+    example = f'"{_EXAMPLES[dimension]}"'
+    match = _QUANTITY.fullmatch(unicodedata.normalize("NFKC", str(text)).strip())
+    if match is None:
+        raise ValueError(f"{text!r} is not a number with a unit, such as {example}")
+    unit = re.sub(r"\s*(?:/|\bper\b)\s*", "/", match[2].casefold()).rstrip(".")
+    if not unit:
+        raise ValueError(f"{text!r} has no unit; write it like {example}")
+    if re.match(r",?\d", unit):
+        raise ValueError(f"{text!r}: write the number with a decimal point and no thousands separator")
+    if unit not in _UNITS[dimension]:
+        hint = suggestion(unit, _UNITS[dimension]) or f"; write it like {example}"
+        raise ValueError(f"{match[2]!r} is not a unit of {dimension}{hint}")
+    value = float(match[1]) * _UNITS[dimension][unit]
+    if not math.isfinite(value):
+        raise ValueError(f"{text!r} is not finite")
+    return value
+
+
+def format_quantity(value: float, dimension: Dimension) -> str:
+    """Text that `parse_quantity` reads back to exactly `value`."""
+    return f"{value!r} {_SI[dimension]}"
