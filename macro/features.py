@@ -36,7 +36,7 @@ def _compress(load: float) -> float:
 
 
 @kernel
-def _cell_features(reference: _Reference, count: Floats, closed: Ints, work: Floats, out: Floats32) -> None:
+def _cell_features(reference: _Reference, count: Floats, closed: Ints, load: Floats32, out: Floats32) -> None:
     for index, cell in enumerate(reference.cells):
         humans, avs, shut = count[cell, HUMAN], count[cell, AV], closed[cell]
         human_load, av_load, lanes = reference.load[index, HUMAN], reference.load[index, AV], reference.lanes[index]
@@ -45,7 +45,7 @@ def _cell_features(reference: _Reference, count: Floats, closed: Ints, work: Flo
             out[3 * index + 1, env] = _compress(avs[env] * av_load)
             out[3 * index + 2, env] = shut[env] / lanes
         for env in range(len(shut)):
-            work[index, env] = (humans[env] * human_load + avs[env] * av_load) * lanes / (lanes - shut[env])
+            load[index, env] = (humans[env] * human_load + avs[env] * av_load) * lanes / (lanes - shut[env])
     for queue in range(len(closed), len(count)):
         for kind in range(2):
             row = out[3 * len(reference.cells) + 2 * (queue - len(closed)) + kind]
@@ -54,21 +54,23 @@ def _cell_features(reference: _Reference, count: Floats, closed: Ints, work: Flo
 
 
 @kernel
-def _route_features(reference: _Reference, work: Floats, by_cell: Floats32, out: Floats32) -> None:
+def _route_features(reference: _Reference, load_by_cell: Floats32, by_cell: Floats32, out: Floats32) -> None:
     start, members = reference.routes
+    zero, one = np.float32(0), np.float32(1)  # plain literals would widen the loops to double precision
     out.fill(0.0)
     for route in range(len(start) - 1):
         cells, at = members[start[route] : start[route + 1]], _PER_ROUTE * route
         backlog, lost, mean_load, peak = out[at], out[at + 1], out[at + 2], out[at + 5]
         for index in cells:
-            load, minutes, weight = work[index], reference.minutes[index], 1 / len(cells)
-            width, humans, shut = reference.capacity[index] / reference.narrowest[route], by_cell[3 * index], by_cell[3 * index + 2]
+            load, humans, shut = load_by_cell[index], by_cell[3 * index], by_cell[3 * index + 2]
+            minutes, weight = np.float32(reference.minutes[index]), np.float32(1 / len(cells))
+            breadth = np.float32(reference.capacity[index] / reference.narrowest[route])
             for env in range(len(load)):
-                backlog[env] += max(0.0, load[env] - 1) * minutes
-                mean_load[env] += min(1.0, load[env]) * weight
+                backlog[env] += max(zero, load[env] - one) * minutes
+                mean_load[env] += min(one, load[env]) * weight
             for env in range(len(load)):
-                lost[env] = max(lost[env], 1 - width * (1 - shut[env]))
-                peak[env] = max(peak[env], min(1.0, humans[env] * width))
+                lost[env] = max(lost[env], one - breadth * (one - shut[env]))
+                peak[env] = max(peak[env], min(one, humans[env] * breadth))
         width = reference.capacity[cells[0]] / reference.narrowest[route]
         for env in range(len(backlog)):
             backlog[env] = 2 * (math.sqrt(1 + backlog[env]) - 1)
@@ -94,13 +96,13 @@ class Features:
         )
         self.first_route_feature = 3 * len(cells) + 2 * len(network.origins)
         self.count = self.first_route_feature + _PER_ROUTE * len(routes)
-        self._work = np.zeros((len(cells), size))
+        self._load = np.zeros((len(cells), size), dtype=np.float32)
         self._values = np.zeros((self.count, size), dtype=np.float32)
 
     def __call__(self, count: Floats, closed: Ints) -> Floats32:
         """[feature, env] from [cell then origin, class, env] vehicles and [cell, env] closed lanes."""
-        _cell_features(self._reference, count, closed, self._work, self._values)
-        _route_features(self._reference, self._work, self._values, self._values[self.first_route_feature :])
+        _cell_features(self._reference, count, closed, self._load, self._values)
+        _route_features(self._reference, self._load, self._values, self._values[self.first_route_feature :])
         return self._values
 
     def of(self, observation: Observation) -> Floats32:

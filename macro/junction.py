@@ -12,15 +12,18 @@ NEGLIGIBLE = 1e-6
 
 
 @kernel
-def _measure_claims(junctions: Junctions, vehicles: Floats, volume: Floats) -> None:
+def _measure_claims(junctions: Junctions, traffic: Traffic, volume: Floats) -> None:
     start, slots = junctions.claim_slots
-    for claim in range(len(start) - 1):
-        row = volume[claim]
-        for item in range(start[claim], start[claim + 1]):
-            humans, avs = vehicles[slots[item], HUMAN], vehicles[slots[item], AV]
-            earlier = 0.0 if item == start[claim] else 1.0
+    for source in junctions.sources.items:
+        for claim in range(junctions.first_claim[source], junctions.first_claim[source + 1]):
+            row, whole = volume[claim], start[claim] == start[claim + 1]
+            first = traffic.count[source] if whole else traffic.vehicles[slots[start[claim]]]
             for env in range(len(row)):
-                row[env] = earlier * row[env] + humans[env] + avs[env]
+                row[env] = first[HUMAN, env] + first[AV, env]
+            for item in range(start[claim] + 1, start[claim + 1]):
+                more = traffic.vehicles[slots[item]]
+                for env in range(len(row)):
+                    row[env] += more[HUMAN, env] + more[AV, env]
 
 
 @kernel
@@ -98,7 +101,7 @@ def _limit_merge(junctions: Junctions, count: Floats, flows: Flows, junction: in
 @kernel
 def limit_to_supply(junctions: Junctions, traffic: Traffic, flows: Flows) -> None:
     """Lower `flows.moving` from what each source could send to what the junctions let through."""
-    _measure_claims(junctions, traffic.vehicles, flows.volume)
+    _measure_claims(junctions, traffic, flows.volume)
     start, sources = junctions.sources
     for junction in range(len(start) - 1):
         if start[junction + 1] - start[junction] == 1:

@@ -37,7 +37,7 @@ class Junctions(NamedTuple):
     receivers: Groups  # by junction
     first_claim: Ints  # [source + 1] each source's claims are consecutive
     claim_receiver: Ints  # [claim]
-    claim_slots: Groups  # by claim
+    claim_slots: Groups  # by claim; empty when it is the whole source, whose count is already known
     priority: Floats  # [source]
 
 
@@ -78,14 +78,14 @@ def _junctions(network: Network, slot_source: Ints, slot_next: Ints) -> Junction
         source, cell = int(slot_source[slot]), int(slot_source[slot_next[slot]])
         for receiver in (cell, *conflicts_of[link_of[source], link_of[cell]]):
             claims[source, receiver].append(int(slot))
-    keys = sorted(claims)
+    keys, slots_in = sorted(claims), np.bincount(slot_source)
     parts = [sorted(part) for part in nx.connected_components(nx.Graph((("s", s), ("r", r)) for s, r in keys))]
     return Junctions(
         sources=groups([number for kind, number in part if kind == "s"] for part in parts),
         receivers=groups([number for kind, number in part if kind == "r"] for part in parts),
         first_claim=np.searchsorted([source for source, _ in keys], np.arange(len(link_of) + 1)),
         claim_receiver=np.array([receiver for _, receiver in keys]),
-        claim_slots=groups(claims[key] for key in keys),
+        claim_slots=groups(claims[key] if len(claims[key]) < slots_in[key[0]] else [] for key in keys),
         priority=_priorities(network),
     )
 

@@ -58,7 +58,7 @@ def search_rule(
     seed: int,
     *,
     with_feedback: bool,
-    on_generation: Callable[[], object] = lambda: None,
+    on_generation: Callable[[int], object] = lambda done: None,
 ) -> Rule:
     """The rule with the fewest mean vehicles that the search finds. Without feedback it is a fixed split."""
     from cmaes import CMA, SepCMA
@@ -102,7 +102,7 @@ def search_rule(
         costs = score(decode(np.repeat(points.T, _DRAWS, axis=1))).reshape(POPULATION, _DRAWS).mean(axis=1)
         optimiser.tell(list(zip(points, costs, strict=True)))
         path.append(optimiser.mean.copy())
-        on_generation()
+        on_generation(len(path))
     # The last few means are averaged, since each generation's own draws jostle it.
     best = np.mean(path[-max(1, generations // 10) :], axis=0)
     return Rule(*(part[..., 0] for part in decode(best[:, None])))

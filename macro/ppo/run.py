@@ -35,13 +35,16 @@ class Run:
     def __init__(
         self, scenario: Scenario, out: Path, settings: PpoSettings, calibration: Calibration | None, device: str
     ) -> None:
+        # An episode is a whole number of control intervals.
+        unit = math.lcm(60, round(scenario.control_interval)) // 60
+        self.network = build_network(load_scenario(scenario, {"minutes": math.ceil(settings.episode_minutes / unit) * unit}))
+        settings = settings.resolved(len(self.network.av_routes))
         self.out, self.settings, self.calibration = out, settings, calibration
-        self.network = build_network(load_scenario(scenario, {"minutes": settings.episode_minutes}))
         self.physics = physics_of(self.network, calibration)
         self.steps_per_update = settings.environments * self.network.intervals
         self.updates = math.ceil(settings.steps / self.steps_per_update)
         inputs, routes = Features(self.network).count, len(self.network.av_routes)
-        self.agent = Agent(inputs, routes, settings.hidden, settings.exploration, settings.seed).to(device)
+        self.agent = Agent(inputs, routes, settings.hidden, settings.exploration or 1, settings.seed).to(device)
         self.optimiser = torch.optim.Adam(self.agent.parameters(), eps=settings.adam_epsilon, fused=device == "cpu")
         self.collector = Collector(self.network, settings.environments, self.physics, settings.hold)
         self.evaluator = Collector(build_network(scenario), settings.selection_episodes, self.physics)
@@ -79,15 +82,14 @@ class Run:
     def _start(self, on_progress: OnProgress) -> None:
         """Make the actor the best linear rule that a search finds, and scale its inputs to the states it meets."""
         settings, agent = self.settings, self.agent
-        if settings.warm_start:
-            done = iter(range(1, settings.warm_start + 1))
+        if generations := settings.warm_start:
             rule = search_rule(
                 self.network,
                 self.physics,
-                settings.warm_start,
+                generations,
                 settings.seed,
                 with_feedback=True,
-                on_generation=lambda: on_progress(Progress("warm start", next(done), settings.warm_start)),
+                on_generation=lambda done: on_progress(Progress("warm start", done, generations)),
             )
             state = agent.state_dict()
             state["actor.4.bias"].copy_(torch.from_numpy(rule.logits))
@@ -122,7 +124,7 @@ class Run:
         history.curve.append(
             {
                 "steps": steps,
-                "search_steps": self.settings.warm_start * episodes_per_generation() * self.network.intervals,
+                "search_steps": (self.settings.warm_start or 0) * episodes_per_generation() * self.network.intervals,
                 "seconds": round(time.monotonic() - self._started, 2),
                 "training_vehicles": vehicles,
                 "selection_vehicles": score,

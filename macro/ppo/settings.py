@@ -17,33 +17,36 @@ Positive = Annotated[Number, Field(gt=0)]
 class PpoSettings(Table):
     """The defaults suit a laptop. An update uses one whole episode from every environment."""
 
-    steps: Count = 4_000_000
+    steps: Count = 3_000_000
     """Control intervals of experience for PPO, over all environments, rounded up to whole updates."""
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
-    warm_start: Annotated[int, Field(ge=0)] = 60
-    """Generations of CMA-ES for the linear rule that the actor starts as. With 0 it starts from an even split."""
+    warm_start: Annotated[int, Field(ge=0)] | None = None
+    """Generations of CMA-ES for the linear rule that the actor starts as. With 0 it starts from an even split.
+
+    By default 100 for up to 8 AV routes, and 0 for more, where the search ends in saturated splits that PPO cannot leave.
+    """
     environments: Annotated[Count, Field(le=65_536)] = 128
     siblings: Count = 4
     """Environments that share a draw. Their mean advantage is a baseline that cancels the luck of that draw."""
     episode_minutes: Annotated[Count, Field(le=limits.MINUTES)] = 300
-    hold: Count = 4
+    hold: Count = 6
     """Intervals for which training keeps the perceptron's output and its noise. A trained policy acts in every one."""
     hidden: Annotated[Count, Field(le=4096)] = 256
     """Width of the two hidden layers of the actor and of the critic."""
-    epochs: Count = 1
+    epochs: Count = 2
     minibatch: Count = 512
-    learning_rate: Positive = 3e-4
+    learning_rate: Positive = 1e-3
     """Falls linearly to 0."""
     clip: Positive = 0.2
     anneal_clip: bool = False
     entropy: Annotated[Number, Field(ge=0)] = 0.001
-    gamma: Share = 0.99
-    gae_lambda: Share = 0.95
+    gamma: Share = 0.997
+    gae_lambda: Share = 0.985
     adam_epsilon: Positive = 1e-5
     max_gradient_norm: Positive = 0.5
-    exploration: Positive = 0.3
-    """The first standard deviation of the Gaussian noise on the route logits."""
-    evaluations: Count = 20
+    exploration: Positive | None = None
+    """The first standard deviation of the noise on the route logits. By default 0.3 after a warm start, else 1."""
+    evaluations: Count = 10
     """How often the policy is scored without noise. The best-scoring one is kept."""
     selection_episodes: Count = 128
 
@@ -52,6 +55,12 @@ class PpoSettings(Table):
         if self.environments % self.siblings:
             raise ValueError(f"environments ({self.environments}) must be a multiple of siblings ({self.siblings})")
         return self
+
+    def resolved(self, routes: int) -> Self:
+        """With the defaults that depend on the number of AV `routes` filled in."""
+        generations = (100 if routes <= 8 else 0) if self.warm_start is None else self.warm_start
+        exploration = self.exploration or (0.3 if generations else 1.0)
+        return self.model_copy(update={"warm_start": generations, "exploration": exploration})
 
     @classmethod
     def preset(cls, name: str = "laptop", changes: Mapping[str, Any] | None = None) -> Self:
