@@ -1,0 +1,1 @@
+"""The `ctm2sumo` command."""

@@ -1,5 +1,177 @@
-from typing import Any
-from ctm2sumo.macro.physics import paper_physics
-Calibration=CalibrationSource=int
-def load_calibration(x): return x
-def physics_of(n,c): return paper_physics(n)
+"""A CTM fitted to SUMO's drivers: what a calibration file holds, and the physics that it gives a network."""
+
+from importlib import resources
+from pathlib import Path
+from typing import Annotated, Any, Literal, NamedTuple, Self, TypeAlias
+
+import numpy as np
+import tomli_w
+from pydantic import Field, ValidationError
+
+from ctm2sumo.macro.physics import Physics, paper_physics
+from ctm2sumo.networks.capacity import most_servable
+from ctm2sumo.networks.errors import InputError, check_format_version
+from ctm2sumo.networks.files import read_toml, write_atomically
+from ctm2sumo.networks.network import Network
+from ctm2sumo.networks.scenario import Duration, Lanes, Length, Number, Share, Speed, Table, Vehicles
+from ctm2sumo.networks.sites import approaches
+from ctm2sumo.networks.validation import field_problems
+
+FORMAT_VERSION = 1
+SHIPPED = Path(str(resources.files("ctm2sumo.macro.calibrations")))
+
+Kind: TypeAlias = Literal["road", "drop", "merge", "closure"]
+Fraction = Annotated[Number, Field(gt=0, le=1)]
+_SPEED_TOLERANCE = 0.1  # a site stands for speed limits within this share of its own
+
+
+class Site(NamedTuple):
+    """A kind of place whose capacity is measured."""
+
+    kind: Kind
+    speed: float  # the limit, m/s
+    lanes: int
+    approach: tuple[int, ...] = ()  # the lanes of each stream into a drop or a merge
+
+    def __str__(self) -> str:
+        before = f"{'+'.join(map(str, self.approach))} to " if self.approach else ""
+        return f"{self.kind}, {before}{self.lanes} lane{'s' * (self.lanes > 1)}, {self.speed / 0.44704:.0f} mph"
+
+    def stands_for(self, other: "Site") -> bool:
+        return self._replace(speed=other.speed) == other and abs(other.speed / self.speed - 1) <= _SPEED_TOLERANCE
+
+
+def cell_sites(network: Network) -> dict[tuple[int, int], Site]:
+    """The site of each cell on a route, by state (0 open, 1 with a lane closed) and cell."""
+    sites = {}
+    for link, approach in approaches(network).items():
+        speed, lanes, first = (
+            network.scenario.links[link].speed,
+            network.scenario.links[link].lanes,
+            network.first_cell[link],
+        )
+        for cell in range(first, network.first_cell[link + 1]):
+            sites[0, cell] = Site("road", speed, lanes)
+            if lanes > 1:
+                sites[1, cell] = Site("closure", speed, lanes)
+        if approach.merges or approach.lanes[0] > lanes:
+            sites[0, int(first)] = Site(
+                "merge" if approach.merges else "drop", speed, lanes, tuple(sorted(approach.lanes))
+            )
+    return sites
+
+
+class SiteFit(Table):
+    """One site's fundamental diagram. Headways are front to front, in one open lane at capacity.
+
+    At autonomy a the headway is (1 - a) human + a av + 4 a (1 - a) mixing. Errors are relative standard deviations.
+    """
+
+    kind: Kind
+    speed: Speed
+    lanes: Lanes
+    approach: tuple[Lanes, ...] = ()
+    speed_factor: Fraction  # free-flow speed over the limit
+    speed_error: Share = 0.0
+    human_headway: Duration
+    av_headway: Duration
+    mixing_seconds: Number = 0.0
+    headway_error: Share = 0.0
+    discharge: Fraction = 1.0  # of capacity, once a queue has formed
+
+    @property
+    def site(self) -> Site:
+        return Site(self.kind, self.speed, self.lanes, self.approach)
+
+    def headway(self, autonomy: Any) -> Any:
+        """Seconds, at one autonomy level or an array of them."""
+        mixed = 4 * autonomy * (1 - autonomy) * self.mixing_seconds
+        return (1 - autonomy) * self.human_headway + autonomy * self.av_headway + mixed
+
+
+class Calibration(Table):
+    """Make one with `calibrate`, or read one with `load_calibration`."""
+
+    format_version: int = FORMAT_VERSION
+    scenario: str = ""
+    drivers: Literal["matched", "realistic"]
+    sumo_version: str = ""
+    vehicles: Vehicles = Vehicles()
+    jam_spacing: Length
+    jam_spacing_error: Share = 0.0
+    sites: tuple[SiteFit, ...] = Field(min_length=1)
+
+    def document(self) -> dict[str, Any]:
+        return self.model_dump(mode="json")
+
+    def save(self, path: str | Path) -> None:
+        write_atomically(Path(path), tomli_w.dumps(self.document()))
+
+    def fit_for(self, site: Site) -> SiteFit:
+        fits = [fit for fit in self.sites if fit.site.stands_for(site)]
+        if not fits:
+            raise InputError(f"the calibration of {self.scenario!r} has no {site}; calibrate this scenario itself")
+        return min(fits, key=lambda fit: abs(fit.speed - site.speed))
+
+    def sample(self, rng: np.random.Generator) -> Self:
+        """A calibration drawn from the uncertainty of this one."""
+
+        def varied(fit: SiteFit) -> SiteFit:
+            scale = float(np.exp(fit.headway_error * rng.standard_normal()))
+            changes = {name: getattr(fit, name) * scale for name in ("human_headway", "av_headway", "mixing_seconds")}
+            speed_factor = min(1.0, fit.speed_factor * float(np.exp(fit.speed_error * rng.standard_normal())))
+            return fit.model_copy(update=changes | {"speed_factor": speed_factor})
+
+        jam_spacing = self.jam_spacing * float(np.exp(self.jam_spacing_error * rng.standard_normal()))
+        return self.model_copy(update={"sites": tuple(map(varied, self.sites)), "jam_spacing": jam_spacing})
+
+    def physics(self, network: Network) -> Physics:
+        if network.scenario.vehicles != self.vehicles:
+            raise InputError(f"the calibration of {self.scenario!r} is for other vehicles ({self.vehicles})")
+        speed, spacing, mixing, _, discharge = paper_physics(network)
+        sites = cell_sites(network)
+        fits = {site: self.fit_for(site) for site in set(sites.values())}
+        for (state, cell), site in sorted(sites.items()):
+            fit = fits[site]
+            if state == 0:
+                speed[cell] *= fit.speed_factor
+            free_flow = site.speed * fits[sites[0, cell]].speed_factor
+            spacing[state, cell] = free_flow * fit.human_headway, free_flow * fit.av_headway
+            mixing[state, cell], discharge[state, cell] = 4 * free_flow * fit.mixing_seconds, fit.discharge
+            if min(spacing[state, cell]) + min(0, mixing[state, cell] / 4) <= self.jam_spacing:
+                raise InputError(f"the calibration of {self.scenario!r} packs its {site} tighter than a jam")
+        return Physics(speed, spacing, mixing, self.jam_spacing, discharge)
+
+    def max_demand_factor(self, network: Network) -> float:
+        """The most servable multiple of the demand at queue discharge flows, with mixing as at the demand's autonomy."""
+        physics, level = self.physics(network), network.autonomy
+        spacing = physics.spacing[0] + level * (1 - level) * physics.mixing[0, :, None]
+        speed = physics.speed * network.cells.length / network.scenario.step
+        return most_servable(network, spacing / (network.cells.lanes * speed * physics.discharge[0])[:, None]).value
+
+
+CalibrationSource: TypeAlias = Calibration | str | Path
+
+
+def parse_calibration(document: dict[str, Any], source: object) -> Calibration:
+    check_format_version(document.get("format_version", FORMAT_VERSION), FORMAT_VERSION, source)
+    try:
+        return Calibration.model_validate(document)
+    except ValidationError as error:
+        raise InputError(field_problems(error, Calibration), source) from None
+
+
+def load_calibration(source: CalibrationSource) -> Calibration:
+    """A shipped calibration by name (`la-matched`), a calibration file, or the folder that holds one."""
+    if isinstance(source, Calibration):
+        return source
+    names = sorted(path.stem for path in SHIPPED.glob("*.toml"))
+    path = SHIPPED / f"{source}.toml" if source in names else Path(source)
+    if not path.exists():
+        raise InputError(f"is neither a file nor a shipped calibration ({', '.join(names)})", source)
+    file = path / "calibration.toml" if path.is_dir() else path
+    return parse_calibration(read_toml(file), file)
+
+
+def physics_of(network: Network, calibration: Calibration | None) -> Physics:
+    return calibration.physics(network) if calibration else paper_physics(network)

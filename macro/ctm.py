@@ -33,9 +33,17 @@ class Ctm:
         longest = max(len(route.cells) for route in network.routes)
         draining = np.ones((longest + 1) * humans.CELL_SIZE, dtype=np.float32)
         self.choice = Choice(zeros(routes), zeros(routes), zeros(routes), zeros(cells), zeros(), draining)
-        closed = np.zeros((cells, size), dtype=np.int64)
         self.road = Road(
-            closed, zeros(cells), zeros(cells), zeros(cells, 2), zeros(), zeros(cells), zeros(2, cells, 2), zeros(2, cells)
+            closed=np.zeros((cells, size), dtype=np.int64),
+            room=zeros(cells),
+            speed=zeros(cells),
+            spacing=zeros(cells, 2),
+            mixing=zeros(cells),
+            jam_spacing=zeros(),
+            discharge=zeros(cells),
+            spacing_by_state=zeros(2, cells, 2),
+            mixing_by_state=zeros(2, cells),
+            discharge_by_state=zeros(2, cells),
         )
         claims = len(self._junctions.claim_receiver)
         one_junction = np.zeros(sources), np.zeros(sources), np.zeros(receivers)
@@ -49,11 +57,10 @@ class Ctm:
     def set_physics(self, physics: Sequence[Physics]) -> None:
         """One set of physics for all environments, or one for each. It takes hold at the next reset."""
         road = self.road
-        for target, values in zip(
-            (road.speed, road.spacing_by_state, road.jam_spacing, road.discharge_by_state), zip(*physics, strict=True), strict=True
-        ):
+        targets = road.speed, road.spacing_by_state, road.mixing_by_state, road.jam_spacing, road.discharge_by_state
+        for target, values in zip(targets, zip(*physics, strict=True), strict=True):
             target[...] = np.stack(values, axis=-1)
-        self._capacity_drop = bool((road.discharge_by_state < 1).any())
+        self._calibrated = bool((road.discharge_by_state < 1).any() or road.mixing_by_state.any())
 
     def reset(self, draws: Sequence[Draw], *, drop_overfull: bool = False) -> None:
         """Start one draw in each environment. Training drops accidents that would leave a cell above jam density."""
@@ -89,7 +96,11 @@ class Ctm:
         state, every = (closed > 0).astype(int), np.arange(len(closed))
         road.closed[...] = closed[:, None]
         road.room[...] = ((cells.lanes - closed) * cells.length)[:, None]
-        road.spacing[...], road.discharge[...] = road.spacing_by_state[state, every], road.discharge_by_state[state, every]
+        road.spacing[...] = road.spacing_by_state[state, every]
+        road.mixing[...], road.discharge[...] = (
+            road.mixing_by_state[state, every],
+            road.discharge_by_state[state, every],
+        )
 
     def advance(self, av_shares: Floats) -> None:
         """Run one control interval with [AV route, env] shares, then let the humans reconsider."""
@@ -105,11 +116,13 @@ class Ctm:
             self._arrivals[elapsed],
             self._conflict_supply,
             self.network.steps_per_interval,
-            self._capacity_drop,
+            self._calibrated,
         )
-        flow.apply_accidents(self.layout, self.road, self.traffic.count, self._accidents, elapsed + 1, self._drop_overfull)
+        flow.apply_accidents(
+            self.layout, self.road, self.traffic.count, self._accidents, elapsed + 1, self._drop_overfull
+        )
         if self.network.scenario.humans.estimate == "steady":
-            humans.measure_cell_steps(self.layout, self.road, self.tally, self.choice)
+            humans.measure_cell_steps(self.layout, self.tally, self.choice)
         self.interval += 1
         self._reconsider()
 
@@ -125,7 +138,7 @@ class Ctm:
         if self.network.scenario.humans.estimate == "drain":
             humans.drain_latency(self.layout, self.road, self.traffic.count, self.choice, step_minutes)
         else:
-            humans.steady_latency(self.layout, self.road, self.choice, step_minutes)
+            humans.steady_latency(self.layout, self.choice, step_minutes)
 
     def _reconsider(self) -> None:
         self._estimate_latency()

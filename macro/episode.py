@@ -10,7 +10,7 @@ from ctm2sumo.macro.ctm import Ctm
 from ctm2sumo.macro.observation import Observation, normalised_shares
 from ctm2sumo.macro.physics import Physics
 from ctm2sumo.macro.trace import Movements, Trace
-from ctm2sumo.networks.arrays import Floats
+from ctm2sumo.networks.arrays import Floats, Ints
 from ctm2sumo.networks.draw import Draw
 from ctm2sumo.networks.network import Network
 
@@ -58,6 +58,12 @@ def run_episode(engine: Engine, controller: Controller, on_interval: Callable[[]
             actions.append(normalised_shares(network, controller.act(observation), type(controller).__name__))
             movements.append(engine.advance(actions[-1]))
             on_interval()
+    return trace_of(engine, states, actions, movements)
+
+
+def trace_of(
+    engine: Engine, states: list[tuple[Floats, Floats, Ints]], actions: list[Floats], movements: list[Movements]
+) -> Trace:
     vehicles, queue, closed = (np.array(series) for series in zip(*states, strict=True))
     flows = (np.array(series) for series in zip(*movements, strict=True))
-    return Trace(network, engine.draw, vehicles, queue, closed, np.array(actions), *flows)
+    return Trace(engine.network, engine.draw, vehicles, queue, closed, np.array(actions), *flows)

@@ -46,22 +46,23 @@ def _offer_queues(layout: Layout, traffic: Traffic, human_shares: Floats, av_sha
 
 
 @kernel
-def _cell_limits(layout: Layout, road: Road, count: Floats, flows: Flows) -> None:
+def _cell_limits(layout: Layout, road: Road, count: Floats, flows: Flows, calibrated: bool) -> None:
     human_trace, av_trace = TRACE * (1 - layout.autonomy), TRACE * layout.autonomy
     for cell in layout.used_cells:
         humans, avs, room, speed = count[cell, HUMAN], count[cell, AV], road.room[cell], road.speed[cell]
-        human_spacing, av_spacing = road.spacing[cell, HUMAN], road.spacing[cell, AV]
+        human_spacing, av_spacing, mixing = road.spacing[cell, HUMAN], road.spacing[cell, AV], road.mixing[cell]
         moving, supply = flows.moving[cell], flows.supply[cell]
         for env in range(len(room)):
             human, av = humans[env] + human_trace, avs[env] + av_trace
-            load = (human * human_spacing[env] + av * av_spacing[env]) / room[env]
+            mixed = mixing[env] * human * av / (human + av) if calibrated else 0.0
+            load = (human * human_spacing[env] + av * av_spacing[env] + mixed) / room[env]
             moving[env] = sending(speed[env], load)
             supply[env] = receiving(speed[env], human + av, (human + av) / load, room[env] / road.jam_spacing[env])
 
 
 @kernel
 def _drop_capacity(layout: Layout, junctions: Junctions, road: Road, count: Floats, flows: Flows) -> None:
-    """A cell fed by a congested one admits only its queue discharge flow. Calibrated models alone have this."""
+    """A cell fed by a congested one admits only its queue discharge flow."""
     for source in layout.used_cells:
         for claim in range(junctions.first_claim[source], junctions.first_claim[source + 1]):
             cell = junctions.claim_receiver[claim]
@@ -69,8 +70,10 @@ def _drop_capacity(layout: Layout, junctions: Junctions, road: Road, count: Floa
                 if road.discharge[cell, env] < 1 and flows.moving[source, env] < road.speed[source, env]:
                     human = count[cell, HUMAN, env] + TRACE * (1 - layout.autonomy)
                     av = count[cell, AV, env] + TRACE * layout.autonomy
-                    taken = human * road.spacing[cell, HUMAN, env] + av * road.spacing[cell, AV, env]
-                    capacity = road.speed[cell, env] * road.room[cell, env] * (human + av) / taken
+                    level = av / (human + av)
+                    spacing = (1 - level) * road.spacing[cell, HUMAN, env] + level * road.spacing[cell, AV, env]
+                    spacing += level * (1 - level) * road.mixing[cell, env]
+                    capacity = road.speed[cell, env] * road.room[cell, env] / spacing
                     flows.supply[cell, env] = min(flows.supply[cell, env], road.discharge[cell, env] * capacity)
 
 
@@ -138,7 +141,12 @@ def recount(layout: Layout, traffic: Traffic) -> None:
 def _tally_cells(layout: Layout, count: Floats, moving: Floats, tally: Tally, earlier: float) -> None:
     for cell in layout.used_cells:
         for kind in range(2):
-            present, held, outflow, share = count[cell, kind], tally.held[cell, kind], tally.outflow[cell, kind], moving[cell]
+            present, held, outflow, share = (
+                count[cell, kind],
+                tally.held[cell, kind],
+                tally.outflow[cell, kind],
+                moving[cell],
+            )
             for env in range(len(share)):
                 held[env] = earlier * held[env] + present[env]
                 outflow[env] = earlier * outflow[env] + present[env] * share[env]
@@ -156,7 +164,7 @@ def run_interval(
     arrivals: Ints,
     conflict_supply: Floats,
     steps: int,
-    capacity_drop: bool,
+    calibrated: bool,
 ) -> None:
     """The `steps` steps of one control interval. Arrivals are spread over them, and may leave in the step they come."""
     cell_count = len(layout.cell_lanes)
@@ -173,11 +181,11 @@ def run_interval(
                     waiting[env] += arriving[env] / steps
         _count_queues(layout, traffic)
         _offer_queues(layout, traffic, shares[HUMAN], shares[AV])
-        _cell_limits(layout, road, traffic.count, flows)
+        _cell_limits(layout, road, traffic.count, flows, calibrated)
         flows.moving[cell_count:].fill(1.0)
         for conflict in range(len(conflict_supply)):
             flows.supply[cell_count + conflict].fill(conflict_supply[conflict])
-        if capacity_drop:
+        if calibrated:
             _drop_capacity(layout, junctions, road, traffic.count, flows)
         limit_to_supply(junctions, traffic, flows)
         _tally_cells(layout, traffic.count, flows.moving, tally, 1.0 if step else 0.0)
@@ -191,13 +199,16 @@ def set_closed(layout: Layout, road: Road, cell: int, env: int, lanes: int) -> N
     state = 1 if lanes else 0
     road.closed[cell, env] = lanes
     road.room[cell, env] = (layout.cell_lanes[cell] - lanes) * layout.cell_length[cell]
+    road.mixing[cell, env] = road.mixing_by_state[state, cell, env]
     road.discharge[cell, env] = road.discharge_by_state[state, cell, env]
     for kind in range(2):
         road.spacing[cell, kind, env] = road.spacing_by_state[state, cell, kind, env]
 
 
 @kernel
-def apply_accidents(layout: Layout, road: Road, count: Floats, accidents: Ints, interval: int, drop_overfull: bool) -> None:
+def apply_accidents(
+    layout: Layout, road: Road, count: Floats, accidents: Ints, interval: int, drop_overfull: bool
+) -> None:
     """Clear and start the `accidents` ([env, accident, cell start end lanes]) that are due before `interval`."""
     for env in range(len(accidents)):
         for cell, _, end, lanes in accidents[env]:

@@ -21,7 +21,7 @@ _HUMANS, _AVS, _SUPPLY, _SPEED, _HUMAN_LOAD, _AV_LOAD, _JAM, CELL_SIZE = range(0
 
 
 @kernel
-def measure_cell_steps(layout: Layout, road: Road, tally: Tally, choice: Choice) -> None:
+def measure_cell_steps(layout: Layout, tally: Tally, choice: Choice) -> None:
     """Density over outflow in the last interval."""
     for cell in layout.used_cells:
         held, outflow, steps = tally.held[cell], tally.outflow[cell], choice.cell_steps[cell]
@@ -31,13 +31,13 @@ def measure_cell_steps(layout: Layout, road: Road, tally: Tally, choice: Choice)
 
 
 @kernel
-def steady_latency(layout: Layout, road: Road, choice: Choice, step_minutes: float) -> None:
+def steady_latency(layout: Layout, choice: Choice, step_minutes: float) -> None:
     """Each route's sum of `cell_steps`, as if the present state lasted."""
     longest = BLOCKED_CELL_MINUTES / step_minutes
     for cell in layout.used_cells:
-        steps, speed = choice.cell_steps[cell], road.speed[cell]
+        steps, free_flow = choice.cell_steps[cell], 1 / layout.nominal.speed[cell]
         for env in range(len(steps)):
-            steps[env] = max(1 / speed[env], min(steps[env], longest))
+            steps[env] = max(free_flow, min(steps[env], longest))
     start, cells = layout.route_cells
     for route in range(len(choice.latency)):
         latency = choice.latency[route]
@@ -75,14 +75,14 @@ def _drain_block(layout: Layout, road: Road, count: Floats, choice: Choice, rout
     for position, cell in enumerate(cells):
         at = work[position * CELL_SIZE :]
         humans, avs, room = count[cell, HUMAN, first:], count[cell, AV, first:], road.room[cell, first:]
-        human_spacing, av_spacing = road.spacing[cell, HUMAN, first:], road.spacing[cell, AV, first:]
-        speed, jam_spacing = road.speed[cell, first:], road.jam_spacing[first:]
+        human_spacing, av_spacing = layout.nominal.spacing[0, cell]
+        speed, jam_spacing = layout.nominal.speed[cell], layout.nominal.jam_spacing
         at[: 2 * BLOCK].fill(0.0)
         for env in range(size):
             per_metre = 1 / room[env]
-            at[_HUMANS + env], at[_AVS + env], at[_SPEED + env] = humans[env], avs[env], speed[env]
-            at[_HUMAN_LOAD + env], at[_AV_LOAD + env] = human_spacing[env] * per_metre, av_spacing[env] * per_metre
-            at[_JAM + env] = room[env] / jam_spacing[env]
+            at[_HUMANS + env], at[_AVS + env], at[_SPEED + env] = humans[env], avs[env], speed
+            at[_HUMAN_LOAD + env], at[_AV_LOAD + env] = human_spacing * per_metre, av_spacing * per_metre
+            at[_JAM + env] = room[env] / jam_spacing
             left[env] += humans[env] + avs[env]
     beyond = work[len(cells) * CELL_SIZE :]
     beyond[_SUPPLY : _SUPPLY + BLOCK].fill(np.inf)
@@ -110,17 +110,14 @@ def drain_latency(layout: Layout, road: Road, count: Floats, choice: Choice, ste
     """The time until each route would be empty, with no inflow and the closures as they are."""
     start, cells = layout.route_cells
     for route in range(len(choice.latency)):
-        latency, free_flow = choice.latency[route], choice.scratch
+        latency, free_flow = choice.latency[route], 0.0
         most = start[route + 1] - start[route] + int(LONGEST_DRAIN_MINUTES / step_minutes)
         for first in range(0, len(latency), BLOCK):
             _drain_block(layout, road, count, choice, route, first, most)
-        free_flow.fill(0.0)
         for cell in cells[start[route] : start[route + 1]]:
-            speed = road.speed[cell]
-            for env in range(len(latency)):
-                free_flow[env] += 1 / speed[env]
+            free_flow += 1 / layout.nominal.speed[cell]
         for env in range(len(latency)):
-            latency[env] = max(latency[env], free_flow[env]) * step_minutes
+            latency[env] = max(latency[env], free_flow) * step_minutes
 
 
 @kernel

@@ -88,7 +88,11 @@ def _limit_merge(junctions: Junctions, count: Floats, flows: Flows, junction: in
         flows.wanted[receiver].fill(0.0)
     for source in sources:
         for claim in range(junctions.first_claim[source], junctions.first_claim[source + 1]):
-            wanted, volume, moving = flows.wanted[junctions.claim_receiver[claim]], flows.volume[claim], flows.moving[source]
+            wanted, volume, moving = (
+                flows.wanted[junctions.claim_receiver[claim]],
+                flows.volume[claim],
+                flows.moving[source],
+            )
             for env in range(size):
                 wanted[env] += moving[env] * volume[env]
     for env in range(size):

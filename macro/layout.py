@@ -14,6 +14,7 @@ from typing import NamedTuple
 import networkx as nx
 import numpy as np
 
+from ctm2sumo.macro.physics import Physics, paper_physics
 from ctm2sumo.networks.arrays import Floats, Ints
 from ctm2sumo.networks.network import Network
 
@@ -54,14 +55,20 @@ class Layout(NamedTuple):
     route_action: Ints  # [route] its place in an action; -1 when closed to AVs
     cell_lanes: Ints  # [cell]
     cell_length: Floats  # [cell] m
+    nominal: Physics  # the paper's, by which the humans estimate in every engine
     autonomy: float  # of the demand, which an empty cell takes
 
 
 def _priorities(network: Network) -> Floats:
     links = network.scenario.links
-    at_conflict = {m.source: m.priority for conflict in network.scenario.conflicts for m in conflict.movements if m.priority}
+    at_conflict = {
+        m.source: m.priority for conflict in network.scenario.conflicts for m in conflict.movements if m.priority
+    }
     of_link = np.array([at_conflict.get(link.id) or link.priority or link.lanes for link in links], dtype=float)
-    widest = [max((link for link in links if link.source == origin), key=lambda link: link.lanes) for origin in network.origins]
+    widest = [
+        max((link for link in links if link.source == origin), key=lambda link: link.lanes)
+        for origin in network.origins
+    ]
     return np.concatenate([of_link[network.cells.link], [link.priority or link.lanes for link in widest]])
 
 
@@ -110,6 +117,7 @@ def lay_out(network: Network) -> tuple[Layout, Junctions]:
         route_action=route_action,
         cell_lanes=network.cells.lanes,
         cell_length=network.cells.length,
+        nominal=paper_physics(network),
         autonomy=network.autonomy,
     )
     return layout, _junctions(network, slot_source, slot_next)

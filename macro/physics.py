@@ -13,6 +13,7 @@ class Physics(NamedTuple):
 
     speed: Floats  # [cell] free-flow speed, cells per step
     spacing: Floats  # [2, cell, class] metres of lane per vehicle at capacity
+    mixing: Floats  # [2, cell] metres more, times autonomy * (1 - autonomy)
     jam_spacing: float  # metres of lane per stopped vehicle
     discharge: Floats  # [2, cell] share of its capacity that a cell admits from a queue
 
@@ -21,4 +22,5 @@ def paper_physics(network: Network) -> Physics:
     """The paper's model: spacing v * tau + L whatever the cell's state, and no capacity drop."""
     speed = network.cells.speed * network.scenario.step / network.cells.length
     spacing = np.stack([network.spacing, network.spacing])
-    return Physics(speed, spacing, network.scenario.vehicles.length, np.ones((2, network.cell_count)))
+    shape = (2, network.cell_count)
+    return Physics(speed, spacing, np.zeros(shape), network.scenario.vehicles.length, np.ones(shape))

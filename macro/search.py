@@ -93,7 +93,9 @@ def search_rule(
             return mean_vehicles(ctm, lambda: fixed)
         return mean_vehicles(
             ctm,
-            lambda: softmax_shares(network, rule.logits + feedback(features(ctm.traffic.count, ctm.road.closed), rule.gains)),
+            lambda: softmax_shares(
+                network, rule.logits + feedback(features(ctm.traffic.count, ctm.road.closed), rule.gains)
+            ),
         )
 
     path = []

@@ -19,9 +19,11 @@ class Road(NamedTuple):
     room: Floats  # [cell, env] metres of open lane
     speed: Floats  # [cell, env] cells per step
     spacing: Floats  # [cell, class, env] m per vehicle at capacity
+    mixing: Floats  # [cell, env] m more, times autonomy * (1 - autonomy)
     jam_spacing: Floats  # [env] m per stopped vehicle
     discharge: Floats  # [cell, env] share of capacity admitted from a queue
     spacing_by_state: Floats  # [open or closed, cell, class, env]
+    mixing_by_state: Floats  # [open or closed, cell, env]
     discharge_by_state: Floats  # [open or closed, cell, env]
 
 

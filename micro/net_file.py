@@ -48,7 +48,9 @@ def _plain_files(network: Network, roads: Roads) -> dict[str, Element]:
                 start = end
 
     for source, source_lane, target, target_lane in roads.connections:
-        element(connections, "connection", {"from": source, "to": target, "fromLane": source_lane, "toLane": target_lane})
+        element(
+            connections, "connection", {"from": source, "to": target, "fromLane": source_lane, "toLane": target_lane}
+        )
     connected = {connection.source for connection in roads.connections}
     for written in edges:
         if written.attrib["id"] not in connected:  # or netconvert would guess some

@@ -44,7 +44,9 @@ def _fill_lane(
         yield Placed(slot, kind, edge.id, edge.through_lane + lane, min(position, edge.length), leader_speed)
 
 
-def place_start(network: Network, roads: Roads, start: Ints, standstill_gap: float, rng: np.random.Generator) -> list[Placed]:
+def place_start(
+    network: Network, roads: Roads, start: Ints, standstill_gap: float, rng: np.random.Generator
+) -> list[Placed]:
     """Every vehicle of a [slot, class] start state, spread over its cell's lanes in random order."""
     by_cell = defaultdict(list)
     for slot, kind in np.argwhere(start):

@@ -31,7 +31,9 @@ def last_messages(folder: Path) -> str:
 @contextlib.contextmanager
 def _in_process(folder: Path) -> Iterator[Any]:
     before = dict(os.environ)
-    with contextlib.redirect_stdout(io.StringIO()):  # it warns of pyarrow's version, which matters only to its Parquet output
+    with contextlib.redirect_stdout(
+        io.StringIO()
+    ):  # it warns of pyarrow's version, which matters only to its Parquet output
         import libsumo
     for name in os.environ.keys() - before.keys():  # importing it sets SUMO_HOME and PROJ_LIB
         del os.environ[name]

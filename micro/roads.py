@@ -6,17 +6,15 @@ origin has a short entry edge before it, which counts as the origin's queue. Ids
 characters in them; users' names go in the `name` attribute.
 """
 
-from collections import Counter, defaultdict
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import NamedTuple
 
 from ctm2sumo.networks.network import Network
+from ctm2sumo.networks.sites import ORIGIN, approaches
 
 _MERGE_METRES = 1000.0
 _MERGE_SHARE_OF_CELL = 0.65  # at most, so that the cell keeps a stretch of its own width
 _ENTRY_SECONDS = 4.0  # room to place a vehicle at a safe gap behind the one from the second before
-_ORIGIN = -1  # among a link's feeders
 
 
 class Edge(NamedTuple):
@@ -56,24 +54,19 @@ def plan_roads(network: Network) -> Roads:
         Edge(f"c{cell}", int(cells.lanes[cell]), float(cells.length[cell]), float(cells.speed[cell]))
         for cell in range(network.cell_count)
     ]
-    feeders = defaultdict(set)
-    for route in network.routes:
-        for before, link in pairwise((_ORIGIN, *route.links)):
-            feeders[link].add(before)
-    branches = Counter(before for each in feeders.values() for before in each)
-
     pieces: list[tuple[Edge, ...]] = [(edge,) for edge in main]
     entries, connections = {}, []
-    for link in sorted(feeders):
-        first, sources = main[first_cell[link]], sorted(feeders[link])
-        if _ORIGIN in sources:
+    for link, approach in approaches(network).items():
+        first = main[first_cell[link]]
+        if ORIGIN in approach.feeders:
             entries[link] = Edge(f"entry{link}", first.lanes, _ENTRY_SECONDS * first.speed, first.speed)
-        streams = [entries[link] if source == _ORIGIN else main[first_cell[source + 1] - 1] for source in sources]
-        width = sum(stream.lanes for stream in streams)
-        if len(streams) == 1 and (width <= first.lanes or branches[sources[0]] == 1):
+        streams = [
+            entries[link] if source == ORIGIN else main[first_cell[source + 1] - 1] for source in approach.feeders
+        ]
+        if not approach.merges:
             connections += _left_aligned(streams[0], first)
             continue
-        width = max(width, first.lanes)
+        width = max(sum(approach.lanes), first.lanes)
         length = min(_MERGE_METRES, _MERGE_SHARE_OF_CELL * first.length)
         merge = Edge(f"{first.id}merge", width, length, first.speed, through_lane=(width - first.lanes + 1) // 2)
         pieces[first_cell[link]] = (merge, first._replace(length=first.length - length))

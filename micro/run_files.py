@@ -26,7 +26,12 @@ LOG_FILE = "sumo.log"
 # `last` closes up behind the vehicle ahead. Any other position loses a fifth of capacity to whole-second departures.
 DEPARTURE = {"departLane": "free", "departPos": "last", "departSpeed": "max"}
 
-_START_FILE, _RELEASED_FILE, _CLOSURES_FILE, _VIEW_FILE = "start.rou.xml", "released.rou.xml.gz", "closures.add.xml", "view.xml"
+_START_FILE, _RELEASED_FILE, _CLOSURES_FILE, _VIEW_FILE = (
+    "start.rou.xml",
+    "released.rou.xml.gz",
+    "closures.add.xml",
+    "view.xml",
+)
 
 
 class Closure(NamedTuple):
@@ -50,7 +55,11 @@ def write_start(network: Network, roads: Roads, placed: list[Placed], options: S
             written.add(name)
             edges = roads.edge_ids([int(network.slots.cell[slot]) for slot in network.slots_from(vehicle.slot)])
             element(root, "route", {"id": name, "edges": " ".join(edges[edges.index(vehicle.edge) :])})
-        state = {"departLane": vehicle.lane, "departPos": f"{vehicle.position:.2f}", "departSpeed": f"{vehicle.speed - 5e-3:.2f}" if vehicle.speed > 0.01 else 0}
+        state = {
+            "departLane": vehicle.lane,
+            "departPos": f"{vehicle.position:.2f}",
+            "departSpeed": f"{vehicle.speed - 5e-3:.2f}" if vehicle.speed > 0.01 else 0,
+        }
         identity = {"id": number, "type": CLASS_NAMES[vehicle.kind], "route": name, "depart": 0}
         element(root, "vehicle", {**identity, **state, "insertionChecks": "none"})
     write_xml(root, folder / _START_FILE)
@@ -82,7 +91,9 @@ def _write_config(path: Path, options: SumoOptions, seed: int, settings: dict[st
 def write_live_config(options: SumoOptions, seed: int, folder: Path) -> None:
     view = Element("viewsettings")
     scheme = element(view, "scheme", {"name": "ctm2sumo"})
-    lanes = element(scheme, "edges", {"laneEdgeMode": 0, "widthExaggeration": 12, "showLinkDecals": 0, "showLinkRules": 0})
+    lanes = element(
+        scheme, "edges", {"laneEdgeMode": 0, "widthExaggeration": 12, "showLinkDecals": 0, "showLinkRules": 0}
+    )
     colours = element(lanes, "colorScheme", {"name": "uniform"})
     for name, colour in {"road": "205,205,205", "closed": "220,0,0"}.items():
         element(colours, "entry", {"color": colour, "name": name})
@@ -99,7 +110,12 @@ def write_live_config(options: SumoOptions, seed: int, folder: Path) -> None:
 
 
 def write_replay(
-    released: Iterable[tuple[int, int, int, int]], closures: list[Closure], end: int, options: SumoOptions, seed: int, folder: Path
+    released: Iterable[tuple[int, int, int, int]],
+    closures: list[Closure],
+    end: int,
+    options: SumoOptions,
+    seed: int,
+    folder: Path,
 ) -> None:
     """`released` has each vehicle's number, class, route and second of release."""
     departure = " ".join(f'{name}="{value}"' for name, value in DEPARTURE.items())
@@ -110,9 +126,15 @@ def write_replay(
     (folder / _RELEASED_FILE).write_bytes(gzip.compress(f"<routes>\n{''.join(lines)}</routes>\n".encode(), 1, mtime=0))
     root = Element("additional")
     for number, closure in enumerate(closures):
-        rerouter = element(root, "rerouter", {"id": f"closure{number}", "edges": closure.lane.rpartition("_")[0], "probability": 0})
+        rerouter = element(
+            root, "rerouter", {"id": f"closure{number}", "edges": closure.lane.rpartition("_")[0], "probability": 0}
+        )
         interval = element(rerouter, "interval", {"begin": closure.start, "end": closure.end})
         element(interval, "closingLaneReroute", {"id": closure.lane, "disallow": "all"})
     write_xml(root, folder / _CLOSURES_FILE)
-    files: dict[str, object] = {"route-files": f"{_START_FILE},{_RELEASED_FILE}", "additional-files": _CLOSURES_FILE, "end": end}
+    files: dict[str, object] = {
+        "route-files": f"{_START_FILE},{_RELEASED_FILE}",
+        "additional-files": _CLOSURES_FILE,
+        "end": end,
+    }
     _write_config(folder / "replay.sumocfg", options, seed, files)

@@ -86,7 +86,11 @@ class Simulation:
         """Close each cell's rightmost `closed` lanes, and reopen the others."""
         for cell in np.flatnonzero(closed != self._closed):
             edges, link = [self._roads.cells[cell][-1]], int(self._network.cells.link[cell])
-            if cell == self._network.first_cell[link] and len(self._roads.cells[cell]) == 1 and link in self._roads.entries:
+            if (
+                cell == self._network.first_cell[link]
+                and len(self._roads.cells[cell]) == 1
+                and link in self._roads.entries
+            ):
                 edges.append(self._roads.entries[link])  # or vehicles would be inserted facing the closure
             low, high = sorted((closed[cell], self._closed[cell]))
             for lane in (f"{edge.id}_{index}" for edge in edges for index in range(low, high)):
@@ -123,7 +127,10 @@ class Simulation:
                 if speeds:
                     speed_sum[cell] += sum(map(self._sumo.vehicle.getSpeed, names))
         entering = np.zeros((len(network.routes), 2))
-        for number in (*self._pending, *(int(name) for edge in self._roads.entries.values() for name in on_edge(edge.id))):
+        for number in (
+            *self._pending,
+            *(int(name) for edge in self._roads.entries.values() for name in on_edge(edge.id)),
+        ):
             entering[self.routes[number], kinds[number]] += 1
         by_slot = np.bincount(np.array(places, dtype=np.int64), minlength=2 * len(network.slots.cell))
         return Census(by_slot.reshape(-1, 2).astype(float), entering, speed_sum)

@@ -4,6 +4,7 @@ from ctm2sumo.networks.arrays import AV, HUMAN
 from ctm2sumo.networks.draw import Draw, make_draw
 from ctm2sumo.networks.errors import InputError
 from ctm2sumo.networks.network import Network, build_network
+from ctm2sumo.networks.overview import describe
 from ctm2sumo.networks.scenario import Scenario
 from ctm2sumo.networks.scenario_file import builtin_scenarios, load_scenario, parse_scenario, save_scenario
 
@@ -16,6 +17,7 @@ __all__ = [
     "Scenario",
     "build_network",
     "builtin_scenarios",
+    "describe",
     "load_scenario",
     "make_draw",
     "parse_scenario",

@@ -29,10 +29,12 @@ class _Program(NamedTuple):
     bounds: list[tuple[float, float | None]]
 
 
-def _program(network: Network) -> _Program:
+def _program(network: Network, cell_load: Floats | None = None) -> _Program:
     scenario, count = network.scenario, len(network.routes)
     first = network.first_cell[:-1]
-    share = network.spacing[first] / (network.cells.lanes * network.cells.speed)[first, None]
+    if cell_load is None:
+        cell_load = network.spacing / (network.cells.lanes * network.cells.speed)[:, None]
+    share = np.maximum.reduceat(cell_load, first)
     load = sparse.lil_array((len(first) + len(scenario.conflicts), 2 * count))
     for number, route in enumerate(network.routes):
         for link in route.links:
@@ -49,9 +51,12 @@ def _program(network: Network) -> _Program:
     return _Program(load.tocsr(), served, network.demand.T.ravel(), bounds)
 
 
-def most_servable(network: Network) -> Assignment:
-    """The largest multiple of the demand that the routes can carry, if every vehicle could be told where to go."""
-    load, served, demand, bounds = _program(network)
+def most_servable(network: Network, cell_load: Floats | None = None) -> Assignment:
+    """The largest multiple of the demand that the routes can carry, if every vehicle could be told where to go.
+
+    `cell_load` is the [cell, class] share of capacity that 1 veh/s takes, by default in the paper's model.
+    """
+    load, served, demand, bounds = _program(network, cell_load)
     if not demand.any():
         raise InputError("demand: every rate is zero", network.scenario.name)
     result = linprog(

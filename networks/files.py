@@ -1,8 +1,11 @@
 """Reading users' text files, and writing files so that an interruption never leaves half of one."""
 
 import codecs
+import json
 import os
+import tomllib
 from pathlib import Path
+from typing import Any
 
 from ctm2sumo.networks import limits
 from ctm2sumo.networks.errors import InputError
@@ -44,6 +47,23 @@ def read_text(path: Path) -> str:
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(f"line {line}: not {error.encoding.upper()} text; save the file as UTF-8", path) from error
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(read_text(path))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"not valid TOML: {error}", path) from None
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    try:
+        document = json.loads(read_text(path))
+    except (json.JSONDecodeError, RecursionError) as error:
+        raise InputError(f"not valid JSON: {error}", path) from None
+    if not isinstance(document, dict):
+        raise InputError("not a JSON object", path)
+    return document
 
 
 def write_atomically(path: Path, content: bytes | str) -> None:

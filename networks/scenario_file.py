@@ -13,7 +13,7 @@ from pydantic import ValidationError
 
 from ctm2sumo.networks.checks import cross_problems
 from ctm2sumo.networks.errors import InputError, check_format_version, suggestion
-from ctm2sumo.networks.files import read_text, write_atomically
+from ctm2sumo.networks.files import read_toml, write_atomically
 from ctm2sumo.networks.scenario import FORMAT_VERSION, Scenario
 from ctm2sumo.networks.validation import field_problems
 
@@ -81,10 +81,7 @@ def _read_document(source: str | Path) -> dict[str, Any]:
     if not path.exists():
         hint = suggestion(str(source), names) or f" ({', '.join(names)})"
         raise InputError(f"is neither a file nor a built-in scenario{hint}", source)
-    try:
-        return {"name": path.stem} | tomllib.loads(read_text(path))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"not valid TOML: {error}", path) from None
+    return {"name": path.stem} | read_toml(path)
 
 
 def _override(document: dict[str, Any], key: str, value: object) -> None:

@@ -19,7 +19,14 @@ def sample_futures(ctm: Ctm, observation: Observation, horizon: int, count: int,
     futures = []
     for _ in range(count):
         present = [
-            Accident(int(cell), -1, 1 + int(rng.random() * rng.poisson(scenario.accidents.mean_duration / 60) * 60 / scenario.control_interval))
+            Accident(
+                int(cell),
+                -1,
+                1
+                + int(
+                    rng.random() * rng.poisson(scenario.accidents.mean_duration / 60) * 60 / scenario.control_interval
+                ),
+            )
             for cell in np.flatnonzero(observation.closed)
             for _ in range(observation.closed[cell])
         ]

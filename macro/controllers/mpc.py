@@ -51,7 +51,9 @@ class Mpc(Controller):
     def _cost_and_gradient(self, plan: Floats, observation: Observation) -> tuple[float, Floats]:
         """The plan and one nudged copy per logit run side by side in one batch."""
         plans = plan[:, None] + _NUDGE * np.eye(len(plan), len(plan) + 1, k=1)
-        blocks = [softmax_shares(self.network, block).repeat(self._futures, axis=1) for block in np.split(plans, self._blocks)]
+        blocks = [
+            softmax_shares(self.network, block).repeat(self._futures, axis=1) for block in np.split(plans, self._blocks)
+        ]
         self._ctm.restore(observation)
         vehicles = np.zeros(self._size)
         for interval in range(self._intervals):

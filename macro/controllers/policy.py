@@ -44,7 +44,9 @@ def _differences(trained: Mapping[str, list[Any]], given: Mapping[str, list[Any]
             yield f"it has {len(trained[part])} {part} and this network has {len(items)}"
         else:
             pairs = zip(trained[part], items, strict=True)
-            yield from (f"among its {part} it has {old} where this network has {new}" for old, new in pairs if old != new)
+            yield from (
+                f"among its {part} it has {old} where this network has {new}" for old, new in pairs if old != new
+            )
 
 
 class Policy(Controller):
@@ -76,7 +78,9 @@ class Policy(Controller):
         """The policy that comes with the package for a built-in scenario."""
         names = sorted(path.stem for path in SHIPPED.glob("*.safetensors"))
         if name not in names:
-            raise InputError(f"no policy is shipped for {name!r}, only for {', '.join(names)}; train one and give its path")
+            raise InputError(
+                f"no policy is shipped for {name!r}, only for {', '.join(names)}; train one and give its path"
+            )
         return cls.load(SHIPPED / f"{name}.safetensors")
 
     def save(self, path: str | Path) -> None:
@@ -102,7 +106,9 @@ class Policy(Controller):
         layer = np.clip((features - weights["input_mean"]) / weights["input_scale"], -INPUT_LIMIT, INPUT_LIMIT)
         for name in ("actor.0", "actor.2"):
             layer = np.tanh(weights[f"{name}.weight"] @ layer + weights[f"{name}.bias"])
-        return np.asarray(weights["actor.4.weight"] @ layer + weights["actor.4.bias"] + feedback(features, weights["gains"]))
+        return np.asarray(
+            weights["actor.4.weight"] @ layer + weights["actor.4.bias"] + feedback(features, weights["gains"])
+        )
 
     def act(self, observation: Observation) -> ArrayLike:
         return softmax_shares(self.network, self._logits(self._features.of(observation)))

@@ -20,7 +20,13 @@ from ctm2sumo.networks.scenario_file import parse_assignments
 ControllerSource: TypeAlias = Controller | str | Path
 ControllerSources: TypeAlias = ControllerSource | Iterable[ControllerSource] | Mapping[str, ControllerSource]
 
-_BUILTIN: dict[str, type[Controller]] = {"selfish": Selfish, "uniform": Uniform, "static": Static, "greedy": Greedy, "mpc": Mpc}
+_BUILTIN: dict[str, type[Controller]] = {
+    "selfish": Selfish,
+    "uniform": Uniform,
+    "static": Static,
+    "greedy": Greedy,
+    "mpc": Mpc,
+}
 _CLASS = re.compile(r"(?P<module>[^\W\d][\w.]*):(?P<name>[^\W\d]\w*)(?::(?P<options>.*))?")
 _LABELLED = re.compile(r"(?P<label>[^:=/\\]+)=(?P<source>.+)")
 
@@ -62,7 +68,9 @@ def make_controller(source: ControllerSource, scenario: Scenario) -> Controller:
     if match := _CLASS.fullmatch(text):
         return _construct(_users_class(match["module"], match["name"], text), match["options"], text)
     names = [*_BUILTIN, "ppo"]
-    raise InputError(f"is not a controller ({', '.join(names)}), a policy file or module:Class{suggestion(name, names)}", text)
+    raise InputError(
+        f"is not a controller ({', '.join(names)}), a policy file or module:Class{suggestion(name, names)}", text
+    )
 
 
 def _labelled(source: ControllerSource) -> tuple[str, ControllerSource]:

@@ -7,7 +7,8 @@ from ctm2sumo.macro.observation import Observation, softmax_shares
 from ctm2sumo.macro.physics import Physics
 from ctm2sumo.macro.search import search_rule
 from ctm2sumo.networks.errors import check_count
-from ctm2sumo.networks.network import Network
+from ctm2sumo.networks.network import Network, build_network
+from ctm2sumo.networks.scenario_file import load_scenario
 
 
 class Static(Controller):
@@ -23,6 +24,8 @@ class Static(Controller):
         return {"generations": self._generations}
 
     def prepare(self, network: Network, physics: Physics) -> None:
+        # A scripted accident is part of the future, which a controller may not know.
+        network = build_network(load_scenario(network.scenario, {"accidents.scripted": []}))
         generations = self._generations or min(100, max(30, 10 * len(network.av_routes)))
         self.shares = softmax_shares(network, search_rule(network, physics, generations, 0, with_feedback=False).logits)
 

@@ -10,7 +10,9 @@ from ctm2sumo.macro.features import ROUTE_FEATURES
 from ctm2sumo.networks.arrays import Floats32
 
 
-def _perceptron(inputs: int, hidden: int, outputs: int, output_gain: float, generator: torch.Generator) -> nn.Sequential:
+def _perceptron(
+    inputs: int, hidden: int, outputs: int, output_gain: float, generator: torch.Generator
+) -> nn.Sequential:
     layers = [nn.Linear(inputs, hidden), nn.Linear(hidden, hidden), nn.Linear(hidden, outputs)]
     for layer, gain in zip(layers, (1.0, 1.0, output_gain), strict=True):
         nn.init.orthogonal_(layer.weight, gain, generator)

@@ -90,7 +90,9 @@ def improve(
     with torch.no_grad():
         chunks = rollout.inputs.flatten(0, 1).split(_CHUNK)  # type: ignore[no-untyped-call]
         values = torch.cat([agent.critic(chunk) for chunk in chunks]).view(rollout.vehicles.shape)
-    advantages = generalised_advantages(rewards, values, settings.gamma**settings.hold, settings.gae_lambda**settings.hold)
+    advantages = generalised_advantages(
+        rewards, values, settings.gamma**settings.hold, settings.gae_lambda**settings.hold
+    )
     returns = (advantages + values[:-1]).flatten()
     explained = float(1 - advantages.var() / (returns.var() + 1e-12))
     if settings.siblings > 1:

@@ -37,7 +37,9 @@ class Run:
     ) -> None:
         # An episode is a whole number of control intervals.
         unit = math.lcm(60, round(scenario.control_interval)) // 60
-        self.network = build_network(load_scenario(scenario, {"minutes": math.ceil(settings.episode_minutes / unit) * unit}))
+        self.network = build_network(
+            load_scenario(scenario, {"minutes": math.ceil(settings.episode_minutes / unit) * unit})
+        )
         settings = settings.resolved(len(self.network.av_routes))
         self.out, self.settings, self.calibration = out, settings, calibration
         self.physics = physics_of(self.network, calibration)
@@ -110,6 +112,7 @@ class Run:
             self.collector.ctm.set_physics([physics for physics in samples for _ in range(settings.siblings)])
         rollout = self.collector.run(self.agent, draws, rng)
         explained = improve(self.agent, self.optimiser, rollout, self.network, settings, 1 - done / self.updates, rng)
+        self.agent.log_std.data += math.log(settings.exploration_decay) / self.updates
         self.history.updates += 1
         due = (done + 1) * settings.evaluations // self.updates > done * settings.evaluations // self.updates
         self._record(evaluate=due, vehicles=float(rollout.vehicles[:-1].mean()), explained=explained)

@@ -46,6 +46,8 @@ class PpoSettings(Table):
     max_gradient_norm: Positive = 0.5
     exploration: Positive | None = None
     """The first standard deviation of the noise on the route logits. By default 0.3 after a warm start, else 1."""
+    exploration_decay: Annotated[Number, Field(gt=0, le=1)] = 0.3
+    """The share to which that noise shrinks by the end, besides what it learns."""
     evaluations: Count = 10
     """How often the policy is scored without noise. The best-scoring one is kept."""
     selection_episodes: Count = 128
@@ -92,5 +94,6 @@ _PRESETS: dict[str, dict[str, Any]] = {
         "gae_lambda": 0.95,
         "adam_epsilon": 1e-5,
         "exploration": 1.0,
+        "exploration_decay": 1.0,
     },
 }

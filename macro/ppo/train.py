@@ -42,7 +42,9 @@ def train(
         run = Run(resolved, folder, settings or PpoSettings(), fit, device)
         with locked(folder):
             if (folder / CHECKPOINT).exists() and not resume:
-                raise InputError("already holds a training run; continue it with --resume, or use another folder", folder)
+                raise InputError(
+                    "already holds a training run; continue it with --resume, or use another folder", folder
+                )
             if (folder / "policy.safetensors").exists() and not (folder / CHECKPOINT).exists():
                 raise InputError("holds a policy without a checkpoint, which training would replace", folder)
             return run.complete(on_progress)

@@ -113,7 +113,9 @@ def _flows_at(network: Network, parallel: _Parallel, latency: float, controlled:
     return None if result.x is None else result.x.reshape(2, count).T
 
 
-def _steady_state(network: Network, flows: Floats, latency: float = 0.0, parallel: _Parallel | None = None) -> SteadyState:
+def _steady_state(
+    network: Network, flows: Floats, latency: float = 0.0, parallel: _Parallel | None = None
+) -> SteadyState:
     routes = []
     for number, (human, av) in enumerate(np.maximum(flows, 0) + 0.0):
         free_flow, cells = network.route_seconds[number], 0.0
@@ -161,4 +163,6 @@ def equilibrium(scenario: ScenarioSource) -> Equilibria:
             if state is None
         ]
     ideal = _steady_state(network, optimum.flows) if optimum else None
-    return Equilibria(network.scenario.name, float(network.demand.sum()), factor, growth, ideal, controlled, selfish, tuple(notes))
+    return Equilibria(
+        network.scenario.name, float(network.demand.sum()), factor, growth, ideal, controlled, selfish, tuple(notes)
+    )

@@ -1,0 +1,123 @@
+"""Tables as text for people, alike in the terminal and in the report."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import pandas as pd
+
+ENGINE_NAMES = {"ctm": "CTM", "calibrated": "calibrated CTM", "micro": "SUMO micro", "meso": "SUMO meso"}
+_NONE = "n/a"
+
+Row = Mapping[Any, Any]
+Cell = Callable[[Row], str]
+
+
+def text(column: str) -> Cell:
+    return lambda row: str(row[column])
+
+
+def number(column: str, form: str = "z,.0f") -> Cell:
+    return lambda row: _NONE if pd.isna(row[column]) else format(row[column], form)
+
+
+def interval(column: str, form: str = "+z.1%") -> Cell:
+    """A value with its interval, where it has one."""
+    value, low, high = (number(column + suffix, form) for suffix in ("", "_low", "_high"))
+    return lambda row: value(row) if pd.isna(row[f"{column}_low"]) else f"{value(row)} [{low(row)}, {high(row)}]"
+
+
+def _verdict(name: str) -> Cell:
+    return lambda row: f"{number(f'{name}_share', '.0%')(row)} {'pass' if row[f'{name}_passes'] is True else 'FAIL'}"
+
+
+def _both(name: str) -> Cell:
+    return lambda row: f"{number(f'predicted_{name}')(row)} / {number(f'realized_{name}')(row)}"
+
+
+def _with_error(column: str, form: str = "z,.0f") -> Cell:
+    value, error = number(column, form), number(f"{column}_se", form)
+    return lambda row: value(row) if pd.isna(row[f"{column}_se"]) else f"{value(row)} ± {error(row)}"
+
+
+_EPISODES = {"controller": text("controller"), "engine": text("engine")}
+_PAIRS = {"controller": text("controller"), "model": text("model"), "SUMO": text("engine")}
+_SEEDS = {"seeds": number("seeds")}
+_HOURS = {"vehicle-hours, predicted / realized": _both("hours"), "error": interval("hours_error")}
+_DELAY = {"delay hours, predicted / realized": _both("delay"), "delay error": interval("delay_error")}
+_CRITERIA = {"GEH < 5": _verdict("geh"), "journey times": _verdict("journey")}
+_INCIDENTS = {"teleports": number("teleports"), "collisions": number("collisions")}
+
+SUMMARY = (
+    _EPISODES
+    | _SEEDS
+    | {
+        "mean vehicles ± SE": _with_error("mean_vehicles"),
+        "last hour": number("last_hour_vehicles"),
+        "vehicle-hours": number("vehicle_hours"),
+        "delay hours": number("delay_hours"),
+    }
+)
+WHO_WAITS = _EPISODES | {
+    "at origins, h": number("origin_delay_hours"),
+    "on the road, h": number("road_delay_hours"),
+    "human delay, min": number("human_delay_minutes", "z.2f"),
+    "AV delay, min": number("av_delay_minutes", "z.2f"),
+    "human trip, min": number("human_trip_minutes", ".2f"),
+    "AV trip, min": number("av_trip_minutes", ".2f"),
+}
+COMPARISON = _PAIRS | _SEEDS | _HOURS | _DELAY | _INCIDENTS
+SAVINGS = _PAIRS | {
+    "vehicle-hours saved, predicted / realized": _both("saving"),
+    "share realized": interval("share", "z.0%"),
+}
+RANKINGS = {
+    "model": text("model"),
+    "SUMO": text("engine"),
+    "predicted": text("predicted"),
+    "realized": text("realized"),
+    "same": lambda row: "yes" if row["same"] else "no",
+}
+CRITERIA = _PAIRS | _CRITERIA
+ERROR_SOURCES = _PAIRS | {
+    name.replace("_", " "): number(name, "+z,.0f") for name in ("gap", "flow_model", "feedback", "origin_queues")
+}
+ACCIDENTS = (
+    {"link": text("link"), "cell": text("cell"), "minutes": number("minutes"), "lanes": text("lanes")}
+    | _PAIRS
+    | {
+        "extra delay, h": _both("extra_delay_hours"),
+        "error": interval("delay_error", "+z.0%"),
+        "longest queue": _both("longest_queue"),
+        "recovery, min": _both("recovery_minutes"),
+    }
+)
+STUDY = (
+    {"condition": text("condition")}
+    | _PAIRS
+    | _SEEDS
+    | _HOURS
+    | {"saving realized": interval("share", "z.0%")}
+    | _CRITERIA
+    | _INCIDENTS
+)
+PAPER = (
+    {"case": text("case"), "controller": text("controller")}
+    | _SEEDS
+    | {
+        "mean": _with_error("mean_vehicles"),
+        "above PPO, paired": _with_error("above_ppo"),
+        "worst seed": number("worst_vehicles"),
+        "last hour": _with_error("last_hour_vehicles"),
+        "equilibrium": number("equilibrium"),
+        "growth a minute": _with_error("growth_per_minute", "z.2f"),
+        "least growth": number("least_growth_per_minute", ".2f"),
+    }
+)
+MISSING = _EPISODES | {"seed": text("seed"), "reason": text("reason")}
+
+
+def shown(table: pd.DataFrame, columns: Mapping[str, Cell]) -> pd.DataFrame:
+    """`table` with every value as text, under the headings of `columns`."""
+    return pd.DataFrame(
+        [[cell(row) for cell in columns.values()] for row in table.to_dict("records")], columns=list(columns)
+    )

@@ -1,0 +1,127 @@
+"""Figures of training, calibration and accident sweeps."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ctm2sumo.analysis.accidents import MEASURES
+from ctm2sumo.analysis.display import ENGINE_NAMES
+from ctm2sumo.analysis.figures.style import ENGINE_COLOURS, PALETTE, clipped, grid, styled
+from ctm2sumo.bridge.fitting import open_lanes
+from ctm2sumo.macro.calibration import Calibration, SiteFit
+
+_COLUMNS = 4
+_DRAWN_AUTONOMY = (0.0, 0.6, 1.0)
+
+
+@styled
+def learning_figure(curves: Mapping[str, pd.DataFrame]) -> Figure:
+    """A panel per learning curve. Step 0 is the warm start, where there is one."""
+    figure, axes = grid(1, len(curves), max(3.2, 6 / len(curves)), 3)
+    for panel, (name, curve) in zip(axes[0], curves.items(), strict=True):
+        scored = curve.dropna(subset="selection_vehicles")
+        panel.plot(
+            curve["steps"] / 1e6,
+            curve["training_vehicles"],
+            color=PALETTE[5],
+            lw=0.8,
+            label="training episodes, exploring",
+        )
+        panel.plot(
+            scored["steps"] / 1e6, scored["selection_vehicles"], "o-", color=PALETTE[0], ms=3, label="selection seeds"
+        )
+        searched = curve["search_steps"].iloc[0] / 1e6
+        after = f", after {searched:.1f} million of search" if searched else ""
+        panel.set(title=clipped(name), xlabel=f"million PPO steps{after}")
+        panel.yaxis.set_major_formatter("{x:,.0f}")
+    axes[0, 0].set_ylabel("mean vehicles")
+    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
+    return figure
+
+
+def _paper_headway(calibration: Calibration, fit: SiteFit, autonomy: np.ndarray | float) -> np.ndarray | float:
+    vehicles = calibration.vehicles
+    return (1 - autonomy) * vehicles.human_headway + autonomy * vehicles.av_headway + vehicles.length / fit.speed
+
+
+def _panels(count: int) -> tuple[Figure, list[Axes]]:
+    columns = min(_COLUMNS, count)
+    figure, axes = grid(-(-count // columns), columns, max(2.7, 7 / columns), 2.5, sharey=True)
+    for panel in axes.flat[count:]:
+        panel.remove()
+    for panel in axes[:, 0]:
+        panel.set_ylabel("veh/h per open lane")
+    return figure, list(axes.flat[:count])
+
+
+@styled
+def capacity_figure(calibration: Calibration, runs: pd.DataFrame) -> Figure:
+    """Each site's measured and fitted discharge over autonomy, beside the paper's."""
+    figure, panels = _panels(len(calibration.sites))
+    levels = np.linspace(0, 1, 41)
+    for panel, fit in zip(panels, calibration.sites, strict=True):
+        saturated = runs[(runs["site"] == str(fit.site)) & (runs["purpose"] == "discharge")]
+        capacity, colour = 3600 / fit.headway(levels), ENGINE_COLOURS["calibrated"]
+        panel.plot(levels, 3600 / _paper_headway(calibration, fit, levels), color=ENGINE_COLOURS["ctm"], label="paper")
+        panel.plot(levels, capacity, ":", color=colour, label="fitted, before a queue forms")
+        panel.plot(levels, capacity * fit.discharge, color=colour, label="fitted queue discharge")
+        flows = 3600 * saturated["flow"] / open_lanes(fit.site)
+        panel.plot(
+            saturated["measured_autonomy"], flows, "o", color=ENGINE_COLOURS["micro"], ms=4, label="SUMO, saturated"
+        )
+        panel.set(title=str(fit.site), xlabel="autonomy")
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
+    return figure
+
+
+@styled
+def fundamental_diagram_figure(calibration: Calibration, runs: pd.DataFrame) -> Figure:
+    """Each plain road's triangles at three autonomy levels, over the states measured on roads like it."""
+    roads = [fit for fit in calibration.sites if fit.kind == "road"]
+    figure, panels = _panels(len(roads))
+    for panel, road in zip(panels, roads, strict=True):
+        free = runs[runs["site"] == str(road.site)]
+        behind = [
+            str(fit.site)
+            for fit in calibration.sites
+            if road.site.stands_for(fit.site._replace(kind="road", lanes=(*fit.approach, fit.lanes)[0], approach=()))
+        ]
+        queued = runs[runs["site"].isin(behind) & (runs["purpose"] == "discharge")].dropna(subset="queue_flow")
+        colours = {"cmap": "viridis", "vmin": 0, "vmax": 1, "s": 16, "zorder": 3}
+        dots = panel.scatter(1000 * free["density"], 3600 * free["flow"] / road.lanes, c=free["autonomy"], **colours)
+        panel.scatter(1000 * queued["queue_density"], 3600 * queued["queue_flow"], c=queued["autonomy"], **colours)
+        for level in _DRAWN_AUTONOMY:
+            for headway, speed, jam, style in (
+                (road.headway(level), road.speed * road.speed_factor, calibration.jam_spacing, "-"),
+                (_paper_headway(calibration, road, level), road.speed, calibration.vehicles.length, ":"),
+            ):
+                panel.plot(
+                    [0, 1000 / (headway * speed), 1000 / jam],
+                    [0, 3600 / headway, 0],
+                    style,
+                    color=dots.cmap(level),
+                    lw=1,
+                )
+        panel.set(title=str(road.site), xlabel="veh/km per lane")
+    figure.colorbar(dots, ax=panels, label="autonomy")
+    figure.suptitle("dots: SUMO; solid: fitted; dotted: the paper", fontsize=9)
+    return figure
+
+
+@styled
+def accident_scatter_figure(compared: pd.DataFrame) -> Figure:
+    """Predicted against realized, a dot per accident and controller."""
+    figure, axes = grid(1, len(MEASURES), 3.1, 3.1)
+    for panel, name in zip(axes[0], MEASURES, strict=True):
+        for model, rows in compared.groupby("model", sort=False):
+            points = rows[f"realized_{name}"], rows[f"predicted_{name}"]
+            panel.plot(*points, "o", color=ENGINE_COLOURS[str(model)], alpha=0.7, label=ENGINE_NAMES[str(model)])
+        values = np.nan_to_num(compared[[f"realized_{name}", f"predicted_{name}"]].to_numpy(float))
+        limits = 1.08 * min(0, values.min()), 1.08 * max(1, values.max())
+        panel.plot(limits, limits, color="grey", lw=0.8)
+        panel.set(title=name.replace("_", " "), xlabel="realized in SUMO", ylabel="predicted", xlim=limits, ylim=limits)
+    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
+    return figure

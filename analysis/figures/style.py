@@ -1,0 +1,76 @@
+"""The look that all figures share."""
+
+import io
+import warnings
+from collections.abc import Callable
+from functools import wraps
+from pathlib import Path
+from typing import Any, ParamSpec, TypeVar
+
+import matplotlib
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ctm2sumo.networks.files import write_atomically
+
+Arguments = ParamSpec("Arguments")
+Returned = TypeVar("Returned")
+
+# Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
+PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+ENGINE_COLOURS = {"ctm": PALETTE[0], "calibrated": PALETTE[2], "micro": PALETTE[1], "meso": PALETTE[3]}
+ACCIDENT = "#E69F00"
+_STYLE: Any = {
+    "text.parse_math": False,  # a user's "$" stays a dollar sign
+    "text.usetex": False,
+    "font.size": 9,
+    "axes.titlesize": 10,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+}
+
+
+def styled(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
+    @wraps(function)
+    def wrapper(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Returned:
+        with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")
+            return function(*args, **kwargs)
+
+    return wrapper
+
+
+def grid(rows: int, columns: int, width: float, height: float, **options: Any) -> tuple[Figure, Any]:
+    """A figure with [row, column] axes of about this size each, in inches."""
+    figure = Figure(figsize=(width * columns + 0.6, height * rows + 0.5), layout="constrained")
+    return figure, figure.subplots(rows, columns, squeeze=False, **options)
+
+
+def clipped(name: object, most: int = 44) -> str:
+    text = str(name)
+    return text if len(text) <= most else f"{text[: most - 1]}…"
+
+
+def mean_line(axes: Axes, totals: pd.DataFrame, label: str, colour: str, style: str = "-") -> None:
+    """Vehicles over time: the mean over seeds, in a band of one standard error."""
+    spread = totals.groupby("minute")["vehicles"].agg(["mean", "sem"])
+    axes.plot(spread.index, spread["mean"], style, color=colour, label=label, linewidth=1.4)
+    axes.fill_between(
+        spread.index, spread["mean"] - spread["sem"], spread["mean"] + spread["sem"], color=colour, alpha=0.2, lw=0
+    )
+    axes.yaxis.set_major_formatter("{x:,.0f}")
+    axes.margins(x=0)
+
+
+@styled
+def png(figure: Figure, dpi: int = 110) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=dpi, metadata={"Software": None})
+    return buffer.getvalue()
+
+
+def save(figure: Figure, path: Path) -> Path:
+    write_atomically(path, png(figure))
+    return path

@@ -1,0 +1,22 @@
+"""The figures that `train` and `calibrate` leave beside their files."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from ctm2sumo.analysis.figures import fits
+from ctm2sumo.analysis.figures.style import save
+from ctm2sumo.macro.calibration import load_calibration
+
+
+def plot_training(folder: Path) -> Path:
+    curve = pd.read_csv(folder / "learning_curve.csv")
+    return save(fits.learning_figure({folder.resolve().name: curve}), folder / "learning_curve.png")
+
+
+def plot_calibration(folder: Path) -> list[Path]:
+    calibration, runs = load_calibration(folder), pd.read_csv(folder / "measurements.csv")
+    return [
+        save(fits.capacity_figure(calibration, runs), folder / "capacities.png"),
+        save(fits.fundamental_diagram_figure(calibration, runs), folder / "fundamental_diagrams.png"),
+    ]

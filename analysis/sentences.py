@@ -1,0 +1,92 @@
+"""What a results folder shows, in plain sentences, and what weakens it."""
+
+import pandas as pd
+
+from ctm2sumo.analysis import tables
+from ctm2sumo.analysis.display import ENGINE_NAMES
+from ctm2sumo.bridge.results import Results
+
+ENOUGH_SEEDS = 5
+
+
+def _errors(compared: pd.DataFrame) -> list[str]:
+    sentences = []
+    for (model, engine), rows in compared.groupby(["model", "engine"], sort=False):
+        parts = [
+            f"{row['hours_error']:+z.1%} for {row['controller']} ({row['predicted_delay']:z,.0f} hours of delay against "
+            f"{row['realized_delay']:z,.0f})"
+            for row in rows.to_dict("records")
+        ]
+        sentences.append(
+            f"Against {ENGINE_NAMES[str(engine)]}, the {ENGINE_NAMES[str(model)]}'s vehicle-hours are off by {'; '.join(parts)}."
+        )
+    return sentences
+
+
+def _savings(saved: pd.DataFrame) -> list[str]:
+    sentences = []
+    for row in saved.to_dict("records"):
+        realized, predicted, model = row["realized_saving"], row["predicted_saving"], ENGINE_NAMES[row["model"]]
+        outcome = (
+            f"saves {realized:,.0f} vehicle-hours over"
+            if realized >= 0
+            else f"costs {-realized:,.0f} vehicle-hours more than"
+        )
+        if predicted <= 0:
+            forecast = f"the {model} predicted no saving"
+        else:
+            forecast = f"the {model} predicted a saving of {predicted:,.0f}, so {max(0, row['share']):.0%} is realized"
+        sentences.append(
+            f"In {ENGINE_NAMES[row['engine']]}, {row['controller']} {outcome} selfish routing; {forecast}."
+        )
+    return sentences
+
+
+def _best(results: Results) -> list[str]:
+    sentences = []
+    for engine, runs in results.episodes.groupby("engine", sort=False):
+        shared = runs.pivot(index="seed", columns="controller", values="mean_vehicles").dropna()
+        if len(shared):
+            means = ", ".join(f"{value:,.0f} under {label}" for label, value in shared.mean().sort_values().items())
+            sentences.append(
+                f"Over {len(shared)} shared seed{'s' * (len(shared) > 1)}, the {ENGINE_NAMES[str(engine)]}'s mean vehicles are {means}."
+            )
+    return sentences
+
+
+def findings(results: Results) -> list[str]:
+    compared = tables.comparison(results)
+    if compared.empty:
+        return _best(results)
+    ranks = [
+        f"The controllers rank the same in the {ENGINE_NAMES[row['model']]} and {ENGINE_NAMES[row['engine']]}: {row['realized']}."
+        if row["same"]
+        else f"The {ENGINE_NAMES[row['model']]} ranks the controllers {row['predicted']}, but {ENGINE_NAMES[row['engine']]} "
+        f"ranks them {row['realized']}."
+        for row in tables.rankings(results).to_dict("records")
+    ]
+    return [*_errors(compared), *_savings(tables.savings(results)), *ranks]
+
+
+def cautions(results: Results) -> list[str]:
+    episodes, sentences = results.episodes, []
+    if len(results.missing):
+        sentences.append(f"{len(results.missing)} of {len(results.missing) + len(episodes)} episodes are missing.")
+    if episodes.empty:
+        return sentences
+    seeds = int(episodes.groupby(["controller", "engine"]).size().min())
+    if seeds == 1:
+        sentences.append("Some figures rest on a single seed, so they have no interval and may be luck.")
+    elif seeds < ENOUGH_SEEDS:
+        sentences.append(
+            f"Some figures rest on {seeds} seeds; with fewer than {ENOUGH_SEEDS} the intervals are too narrow."
+        )
+    if teleports := int(episodes["teleports"].sum()):
+        sentences.append(f"SUMO teleported vehicles {teleports} times, which hides delay.")
+    if collisions := int(episodes["collisions"].sum()):
+        micro = episodes[episodes["engine"] == "micro"]
+        rate = 100_000 * collisions / (micro["initial"] + micro["demanded"]).sum()
+        sentences.append(
+            f"SUMO counted {collisions} collision{'s' * (collisions > 1)} ({rate:.1f} per 100,000 trips); those vehicles drove on."
+        )
+    return sentences

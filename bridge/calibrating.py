@@ -1,0 +1,157 @@
+"""Fit the CTM to SUMO's drivers, on the kinds of place that a scenario has."""
+
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ctm2sumo.bridge import fitting, store
+from ctm2sumo.bridge.experiments import Experiment
+from ctm2sumo.bridge.jobs import Job, JobsFailedError, Workers, run_jobs
+from ctm2sumo.bridge.supervisor import Failure
+from ctm2sumo.macro.calibration import FORMAT_VERSION, Calibration, Site, SiteFit, cell_sites, parse_calibration
+from ctm2sumo.micro.drivers import check_drivable, standstill_gap
+from ctm2sumo.micro.options import Drivers, SumoOptions
+from ctm2sumo.micro.tools import sumo_version
+from ctm2sumo.networks.errors import check_count
+from ctm2sumo.networks.files import read_json
+from ctm2sumo.networks.folders import locked
+from ctm2sumo.networks.network import Network, build_network
+from ctm2sumo.networks.progress import OnProgress, ignore
+from ctm2sumo.networks.scenario_file import ScenarioSource
+
+_AUTONOMY_LEVELS = (0.0, 0.2, 0.4, 0.6, 0.8, 1.0)
+_OVERLOAD = 1.5  # times the paper's capacity, to keep a site saturated
+_ABOVE_DISCHARGE = (1.05, 1.12)  # steady demands that a site with a capacity drop would serve
+_SPEED_RUNS = ((0.3, 0.7), (0.6, 0.5), (0.9, 0.6))  # autonomy, and share of the road's capacity
+_SEED = 2**39  # far from the seeds of validation
+
+
+def _road(site: Site, lanes: int | None = None) -> Site:
+    return Site("road", site.speed, lanes or site.lanes)
+
+
+def sites_to_measure(network: Network) -> list[Site]:
+    """The network's sites, and the plain roads of their widths. One stands for those of nearly its speed."""
+    own = sorted(set(cell_sites(network).values()))
+    chosen: list[Site] = []
+    for site in sorted(
+        {*own, *map(_road, own), *(_road(site, site.approach[0]) for site in own if site.kind == "drop")}
+    ):
+        if not any(other.stands_for(site) for other in chosen):
+            chosen.append(site)
+    return chosen
+
+
+def _measure(
+    experiments: list[Experiment], folder: Path, workers: Workers, on_progress: OnProgress, stage: str
+) -> pd.DataFrame:
+    """A row per experiment. Those already in `folder` are not run again."""
+    folder.mkdir(exist_ok=True)
+    files = [folder / f"{each.seed - _SEED}.json" for each in experiments]
+    missing, failures = [index for index, file in enumerate(files) if not file.exists()], {}
+
+    def keep(index: int, outcome: dict[str, float] | Failure) -> None:
+        experiment = experiments[missing[index]]
+        if isinstance(outcome, Failure):
+            failures[f"{experiment.site} at autonomy {experiment.autonomy}"] = outcome.message
+        else:
+            store.write_json(outcome, files[missing[index]])
+
+    run_jobs(
+        [Job(experiments[index], experiments[index].cost()) for index in missing], workers, keep, on_progress, stage
+    )
+    if failures:
+        raise JobsFailedError(failures)
+    described = [
+        {"site": str(each.site), "purpose": each.purpose, "autonomy": each.autonomy, "demand": each.demand}
+        for each in experiments
+    ]
+    return pd.DataFrame([row | read_json(file) for row, file in zip(described, files, strict=True)])
+
+
+def _rounded(fit: SiteFit) -> dict[str, Any]:
+    values = {name: round(float(value), 4) for name, value in fit if isinstance(value, float) and name != "speed"}
+    return fit.model_copy(update=values).model_dump(mode="json")
+
+
+def _fit(sites: list[Site], runs: pd.DataFrame, fallback_spacing: float) -> dict[str, Any]:
+    def of(site: Site, purpose: str) -> pd.DataFrame:
+        return runs[(runs["site"] == str(site)) & (runs["purpose"] == purpose)]
+
+    def measured(wanted: Site) -> Site:
+        return next(site for site in sites if site.stands_for(wanted))
+
+    fits = {}
+    for site in sites:
+        fit = fitting.with_capacity_drop(fitting.fit_discharge(site, of(site, "discharge")), of(site, "breakdown"))
+        fits[site] = fitting.with_speed(fit, of(measured(_road(site)), "speed"))
+    queues = [
+        (fits[measured(_road(site, (*site.approach, site.lanes)[0]))], of(site, "discharge"))
+        for site in sites
+        if site.kind in ("drop", "closure")
+    ]
+    spacing, error = fitting.fit_jam_spacing(queues, fallback_spacing)
+    return {
+        "jam_spacing": f"{spacing:.3f} m",
+        "jam_spacing_error": round(error, 4),
+        "sites": list(map(_rounded, fits.values())),
+    }
+
+
+def _follow_ups(fit: SiteFit, autonomy: float, add: Callable[[Site, float, float, str], None]) -> None:
+    """Experiments whose demand is set from a site's measured discharge."""
+    site, lanes = fit.site, fitting.open_lanes(fit.site)
+    if site.kind == "road":
+        for level, share in _SPEED_RUNS:
+            add(site, level, share * lanes / fit.headway(level), "speed")
+    else:
+        for factor in _ABOVE_DISCHARGE:
+            add(site, autonomy, factor * lanes / fit.headway(autonomy), "breakdown")
+
+
+def calibrate(
+    scenario: ScenarioSource,
+    out: str | Path,
+    *,
+    drivers: Drivers = "matched",
+    minutes: int = 15,
+    workers: Workers | None = None,
+    on_progress: OnProgress = ignore,
+) -> Calibration:
+    """Measure SUMO for `minutes` per experiment, and write `calibration.toml` and `measurements.csv` to `out`."""
+    network, folder, workers = build_network(scenario), Path(out), workers or Workers()
+    vehicles, sites, experiments = network.scenario.vehicles, sites_to_measure(network), list[Experiment]()
+    check_drivable(network.scenario)
+    check_count("minutes", minutes, 600, least=2)
+    setup = {
+        "drivers": SumoOptions(drivers=drivers).drivers,
+        "sumo_version": sumo_version(),
+        "vehicles": vehicles.model_dump(mode="json"),
+    }
+
+    def add(site: Site, autonomy: float, demand: float, purpose: str) -> None:
+        experiments.append(
+            Experiment(site, autonomy, float(demand), purpose, _SEED + len(experiments), minutes, vehicles, drivers)
+        )
+
+    with locked(folder):
+        design = {"sites": json.loads(json.dumps(sites)), "minutes": minutes, "autonomy": round(network.autonomy, 6)}
+        store.claim_settings(folder / "experiments.json", FORMAT_VERSION, setup | design)
+        for site in sites:
+            for level in _AUTONOMY_LEVELS:
+                headway = (
+                    (1 - level) * vehicles.human_headway + level * vehicles.av_headway + vehicles.length / site.speed
+                )
+                add(site, level, _OVERLOAD * fitting.open_lanes(site) / headway, "discharge")
+        runs = _measure(experiments, folder / "experiments", workers, on_progress, "queue discharge")
+        for site in sites:
+            _follow_ups(fitting.fit_discharge(site, runs[runs["site"] == str(site)]), network.autonomy, add)
+        runs = _measure(experiments, folder / "experiments", workers, on_progress, "speeds and breakdown")
+        fitted = _fit(sites, runs, vehicles.length + standstill_gap(drivers))
+        calibration = parse_calibration({"scenario": network.scenario.name, **setup, **fitted}, folder)
+        store.write_csv(runs, folder / "measurements.csv")
+        calibration.save(folder / "calibration.toml")
+    return calibration

@@ -1,0 +1,113 @@
+"""The short SUMO runs on which a calibration rests. Each is an ordinary scenario of one site."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ctm2sumo.bridge.jobs import Beat
+from ctm2sumo.bridge.sumo_engine import sumo_engine
+from ctm2sumo.bridge.supervisor import scratch_folder
+from ctm2sumo.macro.calibration import Site
+from ctm2sumo.macro.controllers.base import Uniform
+from ctm2sumo.macro.episode import run_episode
+from ctm2sumo.micro.options import Drivers, SumoOptions
+from ctm2sumo.micro.outputs import read_incidents
+from ctm2sumo.networks.draw import make_draw
+from ctm2sumo.networks.network import build_network
+from ctm2sumo.networks.scenario import Scenario, Vehicles
+from ctm2sumo.networks.scenario_file import parse_scenario
+
+# A road is long, because drivers who differ in speed take miles to sort themselves into platoons.
+_ROAD_CELLS = 8
+_APPROACH_CELLS = 2
+_SETTLING_MINUTES = 5  # after the first vehicles have crossed
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """A steady `demand` (veh/s) through `site`, measured for `minutes` once it has settled."""
+
+    site: Site
+    autonomy: float
+    demand: float
+    purpose: str
+    seed: int
+    minutes: int
+    vehicles: Vehicles
+    drivers: Drivers
+
+    @property
+    def _cells(self) -> int:
+        return _ROAD_CELLS if self.purpose == "speed" else 1
+
+    @property
+    def _settled(self) -> int:
+        return self._cells + _SETTLING_MINUTES + (0 if self.site.kind == "road" else _APPROACH_CELLS)
+
+    def cost(self) -> float:
+        return (
+            self.demand
+            * (self._cells + 2 * _APPROACH_CELLS * (self.site.kind != "road"))
+            * (self._settled + self.minutes)
+        )
+
+    def scenario(self) -> Scenario:
+        site = self.site
+
+        def link(source: str, target: str, cells: int, lanes: int) -> dict[str, Any]:
+            shape = {"length": f"{cells * 60 * site.speed} m", "speed": f"{site.speed} m/s", "lanes": lanes}
+            return {"id": source + target, "from": source, "to": target, **shape}
+
+        streams = site.approach or ((site.lanes,) if site.kind == "closure" else ())
+        links = [
+            link("S", "E", self._cells, site.lanes),
+            *(link(f"O{n}", "S", _APPROACH_CELLS, k) for n, k in enumerate(streams)),
+        ]
+        origins = {f"O{n}": lanes / sum(streams) for n, lanes in enumerate(streams)} or {"S": 1.0}
+        demand = [
+            {"from": origin, "to": "E", "rate": f"{self.demand * share} veh/s"} for origin, share in origins.items()
+        ]
+        if site.kind == "merge" and len(streams) == 1:  # such a stream has a merge edge only where it branches off
+            links.append(link("S", "X", 1, streams[0]))
+            demand.append({"from": "O0", "to": "X", "rate": "0 veh/s"})
+        closure = {"link": "SE", "at": "0 m", "start": "0 s", "duration": "24 h"}
+        return parse_scenario(
+            {
+                "autonomy": self.autonomy,
+                "minutes": self._settled + self.minutes,
+                "start": "empty",
+                "vehicles": self.vehicles.model_dump(mode="json"),
+                "accidents": {"per_hour": 0, "scripted": [closure] * (site.kind == "closure")},
+                "links": links,
+                "demand": demand,
+            }
+        )
+
+    def __call__(self, beat: Beat) -> dict[str, float]:
+        """Flows in veh/s, densities in vehicles per metre of lane."""
+        network = build_network(self.scenario())
+        options = SumoOptions(drivers=self.drivers)
+        with scratch_folder() as folder:
+            with sumo_engine(network, make_draw(network, self.seed), options, folder / "sumo") as engine:
+                trace = run_episode(engine, Uniform(), lambda: beat(engine.run.second / 60 / network.intervals))
+            incidents = read_incidents(folder / "sumo")
+        settled, site_cells, lane_metres = self._settled, slice(self._cells), network.cells.lanes * network.cells.length
+        outflow, held = trace.outflow[settled:], trace.held[settled:, : network.cell_count].sum(axis=2)
+        passed = outflow[:, self._cells - 1].sum(axis=0)
+        measured = {
+            "flow": passed.sum() / (60 * self.minutes),
+            "offered": trace.draw.arrivals[settled:].sum() / (60 * self.minutes),
+            "measured_autonomy": passed[1] / max(1, passed.sum()),
+            "speed_factor": outflow[:, site_cells].sum() / max(1, held[:, site_cells].sum()),
+            "density": held[:, site_cells].mean() / lane_metres[0],
+            "growth": (trace.total[-1] - trace.total[settled]) / (60 * self.minutes),
+            "queue_flow": np.nan,
+            "queue_density": np.nan,
+        }
+        if self.site.kind in ("drop", "closure"):
+            # The later half, in the cell that the queue fills first.
+            cell, late = self._cells + _APPROACH_CELLS - 1, slice(self.minutes // 2, None)
+            measured["queue_flow"] = outflow[late, cell].sum(axis=1).mean() / 60 / network.cells.lanes[cell]
+            measured["queue_density"] = held[late, cell].mean() / lane_metres[cell]
+        return {name: float(value) for name, value in measured.items()} | incidents

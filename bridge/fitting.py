@@ -1,0 +1,79 @@
+"""From the experiments' measurements to the CTM's parameters."""
+
+import numpy as np
+import pandas as pd
+
+from ctm2sumo.macro.calibration import Site, SiteFit
+from ctm2sumo.networks.arrays import Floats
+
+_SERVED = 0.02  # a demand is served when the vehicles in the system grow by less than this share of it
+_QUEUED = 0.6  # of the speed limit, below which an approach counts as queued
+_SIGNIFICANT = 2.0  # standard errors
+
+
+def open_lanes(site: Site) -> int:
+    return site.lanes - (site.kind == "closure")
+
+
+def _regress(columns: list[Floats], headways: Floats) -> tuple[Floats, Floats, float]:
+    """Coefficients, their standard errors and the residual deviation, with errors relative to each headway."""
+    design = np.stack(columns, axis=1) / headways[:, None]
+    coefficients = np.linalg.lstsq(design, np.ones(len(headways)))[0].astype(float)
+    deviation = float(np.sqrt(((design @ coefficients - 1) ** 2).sum() / (len(headways) - len(columns))))
+    return coefficients, deviation * np.sqrt(np.diag(np.linalg.inv(design.T @ design))), deviation
+
+
+def fit_discharge(site: Site, runs: pd.DataFrame) -> SiteFit:
+    """Headways from saturated runs. The mixing term stays only where it is significant."""
+    autonomy, headways = runs["measured_autonomy"].to_numpy(float), open_lanes(site) / runs["flow"].to_numpy(float)
+    columns = [1 - autonomy, autonomy, 4 * autonomy * (1 - autonomy)]
+    coefficients, errors, deviation = _regress(columns, headways)
+    if abs(coefficients[2]) < _SIGNIFICANT * errors[2]:
+        coefficients, _, deviation = _regress(columns[:2], headways)
+    human, av, mixing = (*coefficients, 0.0)[:3]
+    return SiteFit.model_construct(
+        **site._asdict(),
+        speed_factor=1.0,
+        human_headway=human,
+        av_headway=av,
+        mixing_seconds=mixing,
+        headway_error=deviation,
+    )
+
+
+def with_capacity_drop(fit: SiteFit, runs: pd.DataFrame) -> SiteFit:
+    """If steady demands above the queue discharge flow were served, the highest of them is the capacity."""
+    capacity = 1.0
+    for run in runs.sort_values("demand").to_dict("records"):
+        if run["growth"] > _SERVED * run["offered"]:
+            break
+        capacity = max(capacity, run["flow"] * fit.headway(run["measured_autonomy"]) / open_lanes(fit.site))
+    if capacity < 1 + _SIGNIFICANT * fit.headway_error:
+        return fit
+    changes = {name: getattr(fit, name) / capacity for name in ("human_headway", "av_headway", "mixing_seconds")}
+    return fit.model_copy(update=changes | {"discharge": 1 / capacity})
+
+
+def with_speed(fit: SiteFit, runs: pd.DataFrame) -> SiteFit:
+    """The space-mean speed of uncongested runs on a plain road of the site's width."""
+    factors = runs["speed_factor"].to_numpy(float).clip(max=1)
+    return fit.model_copy(update={"speed_factor": factors.mean(), "speed_error": factors.std(ddof=1) / factors.mean()})
+
+
+def fit_jam_spacing(queues: list[tuple[SiteFit, pd.DataFrame]], fallback: float) -> tuple[float, float]:
+    """Jam spacing and its relative error, from queues, each with the fit of the plain road that it stands on.
+
+    On the congested branch, spacing is linear in speed, from the jam spacing at a standstill to the spacing at capacity.
+    """
+    slopes, offsets = [], []
+    for road, runs in queues:
+        speed, free_flow = runs["queue_flow"] / runs["queue_density"], road.speed * road.speed_factor
+        queued = speed < _QUEUED * road.speed
+        slopes += list((1 - speed / free_flow)[queued])
+        offsets += list((1 / runs["queue_density"] - speed * road.headway(runs["measured_autonomy"]))[queued])
+    if len(slopes) < 2:
+        return fallback, 0.0
+    slope, offset = np.array(slopes), np.array(offsets)
+    spacing = float(slope @ offset / (slope @ slope))
+    error = float(np.sqrt(((offset - spacing * slope) ** 2).sum() / (len(slope) - 1) / (slope @ slope)))
+    return (spacing, min(1.0, error / spacing)) if spacing > 0 else (fallback, 0.0)

@@ -1,0 +1,224 @@
+"""Paired runs: every controller on every seed in each engine, into results folders that can be resumed."""
+
+import hashlib
+import json
+import os
+import re
+import sys
+from collections.abc import Iterable, Sequence
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, replace
+from importlib.metadata import version
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from ctm2sumo.bridge import store
+from ctm2sumo.bridge.episode_job import EpisodeJob
+from ctm2sumo.bridge.jobs import Job, JobsFailedError, Workers, run_jobs
+from ctm2sumo.bridge.results import MODELS, Results
+from ctm2sumo.bridge.series import network_tables
+from ctm2sumo.bridge.supervisor import Failure
+from ctm2sumo.macro.calibration import Calibration, CalibrationSource, load_calibration, physics_of
+from ctm2sumo.macro.controllers.base import Controller
+from ctm2sumo.macro.controllers.registry import ControllerSources, make_controllers
+from ctm2sumo.micro.drivers import check_drivable
+from ctm2sumo.micro.options import SumoOptions
+from ctm2sumo.micro.tools import sumo_version
+from ctm2sumo.networks.errors import InputError, check_count
+from ctm2sumo.networks.files import write_atomically
+from ctm2sumo.networks.folders import locked
+from ctm2sumo.networks.network import Network, build_network
+from ctm2sumo.networks.progress import OnProgress, Progress, ignore
+from ctm2sumo.networks.scenario_file import ScenarioSource
+
+_MOST_SEEDS = 100_000
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What one results folder should hold."""
+
+    folder: Path
+    network: Network
+    controllers: dict[str, Controller]
+    seeds: tuple[int, ...]
+    calibration: Calibration | None = None
+    sumo: SumoOptions | None = None
+
+    @property
+    def engines(self) -> list[str]:
+        return [*MODELS[: 2 if self.calibration else 1], *([self.sumo.engine] if self.sumo else [])]
+
+    def setup(self) -> dict[str, Any]:
+        """What all of a folder's episodes have in common."""
+        return {
+            "scenario": self.network.scenario.document(),
+            "calibration": self.calibration.document() if self.calibration else None,
+            "drivers": self.sumo.drivers if self.sumo else None,
+            "sumo_version": sumo_version() if self.sumo else None,
+        }
+
+    def manifest(self) -> dict[str, Any]:
+        controllers = {
+            label: {"class": type(each).__name__, **each.settings()} for label, each in self.controllers.items()
+        }
+        contents = {"controllers": controllers, "engines": self.engines, "seeds": self.seeds}
+        return store.extended_manifest(
+            self.folder, {"ctm2sumo_version": version("ctm2sumo"), **self.setup(), **contents}
+        )
+
+
+def seed_list(seeds: int | Iterable[int]) -> tuple[int, ...]:
+    """A count means the seeds from 0."""
+    chosen = (
+        list(islice(seeds, _MOST_SEEDS + 1))
+        if isinstance(seeds, Iterable)
+        else range(check_count("seeds", seeds, _MOST_SEEDS))
+    )
+    check_count("the number of seeds", len(chosen), _MOST_SEEDS)
+    return tuple(dict.fromkeys(check_count("a seed", seed, 2**40 - 1, least=0) for seed in chosen))
+
+
+def make_plan(
+    scenario: ScenarioSource,
+    controllers: ControllerSources,
+    out: str | Path | None,
+    seeds: int | Iterable[int],
+    calibration: CalibrationSource | None,
+    sumo: SumoOptions | None,
+) -> Plan:
+    network, fit = build_network(scenario), load_calibration(calibration) if calibration else None
+    physics_of(network, fit)
+    if sumo:
+        check_drivable(network.scenario)
+        if fit and fit.drivers != sumo.drivers:
+            raise InputError(f"the calibration is of {fit.drivers} drivers, but SUMO would run {sumo.drivers} ones")
+        if sumo.gui and sys.platform == "linux" and not os.environ.get("DISPLAY"):
+            raise InputError("sumo-gui needs a screen, and DISPLAY is not set")
+    plan = Plan(Path(out or ""), network, make_controllers(controllers, network.scenario), seed_list(seeds), fit, sumo)
+    if out is None:
+        # Named by its settings, so that the same call resumes and a different one starts afresh.
+        digest = hashlib.sha256(json.dumps(plan.setup()).encode()).hexdigest()[:8]
+        return replace(
+            plan, folder=Path("runs") / f"{re.sub(r'[^A-Za-z0-9]+', '-', network.scenario.name)[:60]}-{digest}"
+        )
+    return plan
+
+
+def _missing_jobs(plan: Plan, manifest: dict[str, Any]) -> list[tuple[Path, EpisodeJob]]:
+    keys = (
+        store.EpisodeKey(label, engine, seed)
+        for seed in plan.seeds
+        for label in plan.controllers
+        for engine in plan.engines
+    )
+    return [
+        (
+            folder,
+            EpisodeJob(
+                key,
+                plan.network,
+                plan.controllers[key.controller],
+                plan.calibration,
+                None if key.engine in MODELS else plan.sumo,
+            ),
+        )
+        for key in keys
+        if not (folder := store.episode_folder(plan.folder, manifest, key)).exists()
+    ]
+
+
+def _export(folder: Path, failures: dict[str, str]) -> Results:
+    """The folder's summary files, which are made from its episodes and can always be made again."""
+    (folder / store.FAILURES).unlink(missing_ok=True)
+    if failures:
+        store.write_json(failures, folder / store.FAILURES)
+    results = Results(folder)
+    store.write_csv(results.episodes, folder / "episodes.csv")
+    write_atomically(folder / "totals.parquet", store.parquet_bytes(results.series()))
+    return results
+
+
+def run_plans(plans: Sequence[Plan], workers: Workers, on_progress: OnProgress) -> list[Results]:
+    """Run what the plans' folders lack, in one pool. Raises JobsFailedError at the end if any episode failed."""
+    with ExitStack() as stack:
+        for plan in plans:
+            stack.enter_context(locked(plan.folder))
+        manifests = [plan.manifest() for plan in plans]
+        pending = [(n, *job) for n, plan in enumerate(plans) for job in _missing_jobs(plan, manifests[n])]
+        # Seed by seed, so that a run that is cut short still has whole comparisons.
+        pending.sort(key=lambda item: item[2].key.seed)
+        unprepared = {id(job.controller): job for _, _, job in pending}
+        for done, job in enumerate(unprepared.values()):
+            on_progress(Progress("preparing controllers", done, len(unprepared), job.key.controller))
+            job.controller.prepare(job.network, physics_of(job.network, job.calibration))
+            on_progress(Progress("preparing controllers", done + 1, len(unprepared)))
+        for plan, manifest in zip(plans, manifests, strict=True):
+            if not (plan.folder / store.MANIFEST).exists():
+                for name, table in network_tables(plan.network).items():
+                    write_atomically(plan.folder / f"{name}.parquet", store.parquet_bytes(table))
+            store.write_json(manifest, plan.folder / store.MANIFEST)
+
+        failures: list[dict[str, str]] = [{} for _ in plans]
+
+        def keep(index: int, outcome: dict[str, bytes] | Failure) -> None:
+            number, folder, job = pending[index]
+            if isinstance(outcome, Failure):
+                failures[number][str(job.key)] = outcome.message
+            else:
+                store.write_folder(outcome, folder)
+
+        if any(plan.sumo and plan.sumo.gui for plan in plans):
+            workers = Workers(jobs=1, stall_seconds=10**6)  # one window at a time, which the user may pause
+        try:
+            run_jobs([Job(job, job.cost()) for _, _, job in pending], workers, keep, on_progress, "episodes")
+        except BaseException:
+            with suppress(OSError):
+                for plan, failed in zip(plans, failures, strict=True):
+                    _export(plan.folder, failed)
+            raise
+        results = [_export(plan.folder, failed) for plan, failed in zip(plans, failures, strict=True)]
+    if any(failures):
+        named = {
+            f"{key} ({plan.folder})": why
+            for plan, failed in zip(plans, failures, strict=True)
+            for key, why in failed.items()
+        }
+        raise JobsFailedError(named, results)
+    return results
+
+
+def simulate(
+    scenario: ScenarioSource,
+    controllers: ControllerSources = "selfish",
+    out: str | Path | None = None,
+    *,
+    seeds: int | Iterable[int] = 100,
+    calibration: CalibrationSource | None = None,
+    workers: Workers | None = None,
+    on_progress: OnProgress = ignore,
+) -> Results:
+    """Run each controller on each seed in the CTM, and also in the calibrated CTM when there is a `calibration`.
+
+    `out` defaults to a folder under `runs`. Episodes that it already holds are not run again.
+    """
+    return run_plans(
+        [make_plan(scenario, controllers, out, seeds, calibration, None)], workers or Workers(), on_progress
+    )[0]
+
+
+def validate(
+    scenario: ScenarioSource,
+    controllers: ControllerSources = "selfish",
+    out: str | Path | None = None,
+    *,
+    seeds: int | Iterable[int] = 5,
+    sumo: SumoOptions | None = None,
+    calibration: CalibrationSource | None = None,
+    workers: Workers | None = None,
+    on_progress: OnProgress = ignore,
+) -> Results:
+    """`simulate`, and the same controllers on the same draws in SUMO, in closed loop."""
+    plan = make_plan(scenario, controllers, out, seeds, calibration, sumo or SumoOptions())
+    return run_plans([plan], workers or Workers(), on_progress)[0]

@@ -1,0 +1,95 @@
+"""A trace and its network as the tables of a results folder."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ctm2sumo.macro.trace import Trace
+from ctm2sumo.networks.arrays import AV, HUMAN, Floats
+from ctm2sumo.networks.geometry import cell_ends
+from ctm2sumo.networks.network import Network
+
+
+def network_tables(network: Network) -> dict[str, pd.DataFrame]:
+    """What the cell and route numbers mean. It is stored, so that results never depend on a later route search."""
+    links, ends = [network.scenario.links[link] for link in network.cells.link], cell_ends(network)
+    cells = pd.DataFrame(
+        {
+            "cell": np.arange(network.cell_count),
+            "link": [link.id for link in links],
+            "position": np.arange(network.cell_count) - network.first_cell[network.cells.link],
+            "lanes": network.cells.lanes,
+            "length_m": network.cells.length,
+            "free_flow_s": network.cell_seconds,
+            "critical_density": network.critical_density(network.autonomy),
+            "jam_density": network.jam_density,
+            **dict(zip(("x0", "y0", "x1", "y1"), ends.reshape(-1, 4).T, strict=True)),
+        }
+    )
+    routes = pd.DataFrame(
+        {
+            "route": np.arange(len(network.routes)),
+            "name": [network.route_name(route) for route in range(len(network.routes))],
+            "origin": [network.pairs[pair][0] for pair in network.route_pair],
+            "destination": [network.pairs[pair][1] for pair in network.route_pair],
+            "open_to_avs": [route.open_to_avs for route in network.routes],
+            "free_flow_s": network.route_seconds,
+            "cells": [[int(cell) for cell in route.cells] for route in network.routes],
+        }
+    )
+    return {"cells": cells, "routes": routes}
+
+
+def _padded(flows: Floats) -> Floats:
+    """A flow belongs to the row on which its interval starts, so the last row has none."""
+    return np.concatenate([flows, np.full((1, *flows.shape[1:]), np.nan)])
+
+
+def _long(trace: Trace, key: str, labels: NDArray[np.generic], columns: dict[str, NDArray[np.number]]) -> pd.DataFrame:
+    index = {"minute": np.repeat(_minutes(trace), len(labels)), key: np.tile(labels, len(trace.vehicles))}
+    values = {
+        name: each.ravel().astype(np.float32 if each.dtype.kind == "f" else np.int8) for name, each in columns.items()
+    }
+    return pd.DataFrame(index | values)
+
+
+def _minutes(trace: Trace) -> Floats:
+    return np.arange(len(trace.vehicles), dtype=float) * trace.network.scenario.control_interval / 60
+
+
+def cell_table(trace: Trace) -> pd.DataFrame:
+    count = trace.network.cell_count
+    columns: dict[str, NDArray[np.number]] = {
+        "humans": trace.vehicles[..., HUMAN],
+        "avs": trace.vehicles[..., AV],
+        "closed": trace.closed,
+        "outflow": _padded(trace.outflow.sum(axis=2)),
+        "vehicle_hours": _padded(trace.hours[:, :count].sum(axis=2)),
+    }
+    return _long(trace, "cell", np.arange(count, dtype=np.int32), columns)
+
+
+def series_tables(trace: Trace) -> dict[str, pd.DataFrame]:
+    network = trace.network
+    totals = {
+        "minute": _minutes(trace),
+        "vehicles": trace.total,
+        "queued": trace.queue.sum(axis=(1, 2)),
+        "demanded": _padded(trace.draw.arrivals.sum(axis=(1, 2)).astype(float)),
+        "arrived": _padded(trace.arrived.sum(axis=1)),
+        "vehicle_hours": _padded(trace.hours.sum(axis=(1, 2))),
+        "delay_hours": _padded(trace.delay.sum(axis=(1, 2))),
+    }
+    shares = np.zeros(trace.entered.shape[:2])
+    shares[:, network.av_routes] = trace.av_shares
+    entries = {"humans": trace.entered[..., HUMAN], "avs": trace.entered[..., AV], "av_share": shares}
+    return {
+        "totals": pd.DataFrame(totals),
+        "cells": cell_table(trace),
+        "origins": _long(
+            trace, "origin", np.array(network.origins), {"humans": trace.queue[..., HUMAN], "avs": trace.queue[..., AV]}
+        ),
+        "routes": _long(
+            trace, "route", np.arange(len(network.routes), dtype=np.int32), {k: _padded(v) for k, v in entries.items()}
+        ),
+    }

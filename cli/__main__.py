@@ -1,0 +1,3 @@
+from ctm2sumo.cli.main import main
+
+main()

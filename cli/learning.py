@@ -1,0 +1,118 @@
+"""Commands that fit something: a policy, or the CTM."""
+
+from typing import Annotated
+
+from typer import Option
+
+from ctm2sumo.cli import options as o
+
+
+def train(
+    scenario: o.ScenarioArgument,
+    out: o.Out,
+    preset: Annotated[str, Option(help="laptop, or paper for the appendix's settings.")] = "laptop",
+    steps: Annotated[int | None, Option(help="PPO's environment steps, in place of the preset's.")] = None,
+    ppo: Annotated[
+        list[str] | None, Option(metavar="KEY=VALUE", help="Change a PPO setting: learning_rate=3e-4.")
+    ] = None,
+    seed: o.FirstSeed = 0,
+    seeds: Annotated[int, Option(min=1, help="Train this many policies as separate jobs, into OUT/seed-N.")] = 1,
+    minutes: Annotated[int | None, Option(help="The length of a training episode. By default 300.")] = None,
+    overrides: o.Overrides = None,
+    calibration: o.CalibrationOption = None,
+    resume: Annotated[bool, Option("--resume", help="Continue from the folder's checkpoint.")] = False,
+    device: Annotated[str, Option(help="Any torch device. Only the CPU has been measured.")] = "cpu",
+    jobs: o.Jobs = None,
+    scheduler: o.Scheduler = None,
+    json: o.Json = False,
+) -> None:
+    """Train a PPO policy on the CTM, and write OUT/policy.safetensors."""
+    from ctm2sumo import bridge, macro
+    from ctm2sumo.analysis.folder_figures import plot_training
+    from ctm2sumo.cli import output
+    from ctm2sumo.networks.scenario_file import parse_assignments
+
+    resolved = o.scenario_from(scenario, overrides)
+    given = {
+        name: value
+        for name, value in {"seed": seed, "steps": steps, "episode_minutes": minutes}.items()
+        if value is not None
+    }
+    settings = macro.PpoSettings.preset(preset, given | parse_assignments(ppo or []))
+    with output.progress_display() as show:
+        if seeds == 1 and not scheduler:
+            policy = macro.train(
+                resolved,
+                out,
+                settings,
+                calibration=calibration,
+                resume=resume,
+                device=device,
+                threads=jobs,
+                on_progress=show,
+            )
+            policies = {out: policy}
+        else:
+            each, workers = range(settings.seed, settings.seed + seeds), bridge.Workers(jobs, scheduler)
+            trained = bridge.train_seeds(
+                resolved,
+                out,
+                settings,
+                seeds=each,
+                calibration=calibration,
+                device=device,
+                workers=workers,
+                on_progress=show,
+            )
+            policies = {out / f"seed-{number}": policy for number, policy in zip(each, trained, strict=True)}
+    rows = [
+        {
+            "policy": folder / "policy.safetensors",
+            "learning_curve": plot_training(folder),
+            "selection_vehicles": policy.record["selection_vehicles"],
+        }
+        for folder, policy in policies.items()
+    ]
+    if json:
+        output.print_json({"policies": rows})
+        return
+    for row in rows:
+        print(f"Policy: {row['policy']} ({row['selection_vehicles']:,.0f} mean vehicles on the selection seeds)")
+        print(f"Learning curve: {row['learning_curve']}")
+
+
+def calibrate(
+    scenario: o.ScenarioArgument,
+    out: o.Out,
+    drivers: o.DriversOption = o.Drivers.matched,
+    minutes: Annotated[int, Option(help="Minutes measured in each experiment.")] = 15,
+    overrides: o.Overrides = None,
+    jobs: o.Jobs = None,
+    scheduler: o.Scheduler = None,
+    json: o.Json = False,
+) -> None:
+    """Fit the CTM to short SUMO experiments, and write OUT/calibration.toml."""
+    import pandas as pd
+
+    from ctm2sumo import bridge
+    from ctm2sumo.analysis.folder_figures import plot_calibration
+    from ctm2sumo.cli import output
+    from ctm2sumo.networks import build_network
+
+    network, workers = build_network(o.scenario_from(scenario, overrides)), bridge.Workers(jobs, scheduler)
+    with output.progress_display() as show:
+        fitted = bridge.calibrate(
+            network.scenario, out, drivers=drivers.value, minutes=minutes, workers=workers, on_progress=show
+        )
+    figures, factor = plot_calibration(out), fitted.max_demand_factor(network)
+    if json:
+        output.print_json({"calibration": fitted.document(), "max_demand_factor": factor, "figures": figures})
+        return
+    columns = ("speed_factor", "human_headway", "av_headway", "mixing_seconds", "headway_error", "discharge")
+    rows = [
+        {"site": str(fit.site)} | {name.replace("_", " "): f"{getattr(fit, name):.3f}" for name in columns}
+        for fit in fitted.sites
+    ]
+    output.print_table(f"{drivers.value} drivers; headways in seconds", pd.DataFrame(rows))
+    print(f"Jam spacing: {fitted.jam_spacing:.2f} m. Calibrated, the routes can serve {factor:.3f} times the demand.")
+    output.print_lines([f"Calibration: {out / 'calibration.toml'}", *(f"Figure: {path}" for path in figures)])

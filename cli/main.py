@@ -1,0 +1,64 @@
+"""The entry point, and its exit statuses: 2 for a user's mistake, 1 for a failure, 130 for Ctrl-C."""
+
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+from ctm2sumo.cli import inspecting, learning, running, studies
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+for command in (
+    inspecting.scenarios,
+    inspecting.show,
+    inspecting.equilibrium,
+    learning.train,
+    running.simulate,
+    running.validate,
+    running.accidents,
+    running.report,
+    learning.calibrate,
+    studies.reproduce,
+    studies.study,
+):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(version("ctm2sumo"))
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    """Train AV routing policies on a cell transmission model, and validate them in SUMO."""
+
+
+def _exit_status(error: Exception) -> int | None:
+    """None for an error that is a fault of the program, which should show its traceback."""
+    from ctm2sumo.networks import InputError
+
+    if isinstance(error, InputError | FileNotFoundError | NotADirectoryError | IsADirectoryError | PermissionError):
+        return 2
+    from ctm2sumo.bridge import JobsFailedError
+    from ctm2sumo.micro import SumoError
+
+    return 1 if isinstance(error, JobsFailedError | SumoError | OSError) else None
+
+
+def main() -> None:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # a batch system's stop is as tidy as Ctrl-C
+    try:
+        app(prog_name="ctm2sumo")
+    except Exception as error:
+        if (status := _exit_status(error)) is None:
+            raise
+        message = f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and error.filename else error
+        print(f"Error: {message}", file=sys.stderr)
+        sys.exit(status)

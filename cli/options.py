@@ -1,0 +1,62 @@
+"""Arguments that several commands share. Nothing here imports the simulators, so that `--help` is quick."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+if TYPE_CHECKING:
+    from ctm2sumo.networks import Scenario
+
+
+class Engine(StrEnum):
+    micro = "micro"
+    meso = "meso"
+
+
+class Drivers(StrEnum):
+    matched = "matched"
+    realistic = "realistic"
+
+
+class Backend(StrEnum):
+    libsumo = "libsumo"
+    traci = "traci"
+
+
+ScenarioArgument = Annotated[str, Argument(metavar="SCENARIO", help="A built-in name or a TOML file.")]
+Controllers = Annotated[
+    list[str] | None,
+    Option(
+        "--controller",
+        "-c",
+        help="selfish (the default), uniform, static, greedy, mpc, ppo, a policy's path or module:Class. Repeat it. "
+        "Options follow a colon (mpc:horizon=30), and LABEL= in front names it.",
+    ),
+]
+Out = Annotated[Path, Option(help="The folder to write.")]
+ResultsOut = Annotated[
+    Path | None, Option(help="The results folder. By default one under runs/, named by the settings.")
+]
+Overrides = Annotated[
+    list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change the scenario: accidents.per_hour=0.")
+]
+Minutes = Annotated[int | None, Option(help="The length of an episode, in place of the scenario's.")]
+Seeds = Annotated[int, Option(min=1, help="How many seeds.")]
+FirstSeed = Annotated[int, Option("--seed", min=0, help="The first seed.")]
+Jobs = Annotated[int | None, Option(min=1, help="Cores to use. By default all.")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run the jobs on this Dask scheduler.")]
+StallSeconds = Annotated[float, Option(help="Kill and retry a job that makes no progress for this long.")]
+CalibrationOption = Annotated[
+    str | None, Option("--calibration", help="A calibration file, or a shipped one such as la-matched.")
+]
+EngineOption = Annotated[Engine, Option(help="SUMO's model. Meso is the quick look.")]
+DriversOption = Annotated[Drivers, Option(help="The CTM's own assumptions, or SUMO's default drivers.")]
+Json = Annotated[bool, Option("--json", help="Print JSON in place of tables.")]
+
+
+def scenario_from(source: str, overrides: list[str] | None, minutes: int | None = None) -> "Scenario":
+    from ctm2sumo.networks.scenario_file import load_scenario, parse_assignments
+
+    return load_scenario(source, parse_assignments(overrides or []) | ({} if minutes is None else {"minutes": minutes}))

@@ -1,0 +1,110 @@
+"""Tables and sentences on standard output, and progress on standard error. Users' text is never read as markup."""
+
+import json
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from datetime import timedelta
+from typing import Any
+
+import pandas as pd
+from rich import box, progress
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from ctm2sumo.networks.progress import OnProgress, Progress
+
+_FIRST_LINE_SECONDS = 10
+_LINE_SECONDS = 60
+_UNWRAPPED = 170  # columns, when the output is no terminal
+
+
+def print_table(title: str, table: pd.DataFrame) -> None:
+    if table.empty:
+        return
+    grid = Table(
+        title=Text(title),
+        title_justify="left",
+        box=box.SIMPLE_HEAD,
+        pad_edge=False,
+        collapse_padding=True,
+        min_width=len(title),
+    )
+    for number, heading in enumerate(table.columns):
+        grid.add_column(
+            Text(str(heading).replace(", pre", ",\npre")), justify="right" if number else "left", overflow="fold"
+        )
+    for row in table.itertuples(index=False):
+        grid.add_row(*(Text(str(value)) for value in row))
+    Console(width=None if Console().is_terminal else _UNWRAPPED).print(grid)
+
+
+def print_lines(lines: Iterable[object], prefix: str = "") -> None:
+    for line in lines:
+        print(f"{prefix}{line}")
+
+
+def print_json(document: dict[str, Any]) -> None:
+    def plain(value: object) -> object:
+        return (
+            json.loads(value.to_json(orient="records", double_precision=15))
+            if isinstance(value, pd.DataFrame)
+            else str(value)
+        )
+
+    print(json.dumps(document, indent=1, default=plain, ensure_ascii=False))
+
+
+class _Clock:
+    """The time left in a stage, from its pace so far."""
+
+    def __init__(self, update: Progress) -> None:
+        self.started, self._first = time.monotonic(), update.done
+        self.next_line = self.started + _FIRST_LINE_SECONDS
+
+    def left(self, update: Progress) -> str:
+        if update.done >= update.total:
+            return "done"
+        if update.done <= self._first:
+            return "starting"
+        seconds = (time.monotonic() - self.started) * (update.total - update.done) / (update.done - self._first)
+        return f"about {timedelta(seconds=round(min(seconds, 1e9)))} left"
+
+
+@contextmanager
+def progress_display() -> Iterator[OnProgress]:
+    """A bar per stage in a terminal, and a line a minute in a log."""
+    console = Console(stderr=True)
+    words = (
+        progress.TextColumn("{task.description}", markup=False),
+        progress.TextColumn("{task.fields[note]}", markup=False),
+    )
+    bars = progress.Progress(
+        words[0],
+        progress.BarColumn(24),
+        progress.TaskProgressColumn(),
+        words[1],
+        console=console,
+        disable=not console.is_terminal,
+    )
+    stages: dict[tuple[str, float], tuple[progress.TaskID, _Clock]] = {}
+
+    def show(update: Progress) -> None:
+        if (update.stage, update.total) not in stages:
+            stages[update.stage, update.total] = (
+                bars.add_task(update.stage, total=update.total, note=""),
+                _Clock(update),
+            )
+        task, clock = stages[update.stage, update.total]
+        note = ", ".join(filter(None, (update.note, clock.left(update))))
+        bars.update(task, completed=update.done, note=note)
+        if not console.is_terminal and time.monotonic() >= clock.next_line:
+            clock.next_line = time.monotonic() + _LINE_SECONDS
+            console.print(Text(f"{update.stage}: {update.done / update.total:.0%}, {note}"), soft_wrap=True)
+
+    if console.is_terminal:
+        with bars:
+            yield show
+    else:
+        yield show

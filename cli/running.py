@@ -1,0 +1,169 @@
+"""Commands that run episodes into results folders, and report on them."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from ctm2sumo.cli import options as o
+
+Animate = Annotated[bool, Option("--animate", help="Add an animation on the network's map to the report.")]
+
+
+def _show_sweep(folder: Path, json: bool, path: Path) -> None:
+    from ctm2sumo import analysis
+    from ctm2sumo.analysis import display
+    from ctm2sumo.cli import output
+
+    table = analysis.accident_comparison(analysis.accident_effects(folder))
+    if json:
+        output.print_json({"folder": folder, "report": path, "accidents": table})
+    else:
+        output.print_table("What each accident causes, predicted / realized", display.shown(table, display.ACCIDENTS))
+
+
+def _show_results(folder: Path, json: bool, path: Path) -> None:
+    from ctm2sumo import analysis
+    from ctm2sumo.analysis import display
+    from ctm2sumo.cli import output
+
+    results = analysis.load_results(folder)
+    names = ("summary", "comparison", "savings", "criteria", "findings", "cautions")
+    found = {name: getattr(analysis, name)(results) for name in names}
+    if json:
+        output.print_json({"folder": folder, "report": path, **found, "missing": results.missing})
+        return
+    output.print_table(
+        f"{results.scenario.name}, {results.scenario.minutes} minutes", display.shown(found["summary"], display.SUMMARY)
+    )
+    output.print_table(
+        "Predicted against realized, with 95% intervals", display.shown(found["comparison"], display.COMPARISON)
+    )
+    output.print_table("Usual acceptance criteria", display.shown(found["criteria"], display.CRITERIA))
+    output.print_lines(found["findings"])
+    output.print_lines(found["cautions"], "Warning: ")
+
+
+def report(
+    folder: Annotated[Path, Argument(metavar="DIR", help="A results folder or an accident sweep.")],
+    animate: Animate = False,
+    json: o.Json = False,
+) -> None:
+    """Print a folder's tables, and write its report.html."""
+    from ctm2sumo import analysis
+    from ctm2sumo.bridge.sweep import is_sweep
+
+    path = analysis.report(folder, animate=animate)
+    (_show_sweep if is_sweep(folder) else _show_results)(folder, json, path)
+    if not json:
+        print(f"Report: {path}")
+
+
+def _run_and_report(run: Callable[..., object], json: bool, animate: bool = False, folder: Path | None = None) -> None:
+    """Report also when some jobs failed, then let the failure set the exit status."""
+    from ctm2sumo.bridge import JobsFailedError, Results
+    from ctm2sumo.cli import output
+
+    try:
+        with output.progress_display() as on_progress:
+            outcome = run(on_progress=on_progress)
+    except JobsFailedError as error:
+        report(folder or error.results[0].folder, animate, json)
+        raise
+    report(outcome.folder if isinstance(outcome, Results) else Path(str(outcome)), animate, json)
+
+
+def simulate(
+    scenario: o.ScenarioArgument,
+    controllers: o.Controllers = None,
+    out: o.ResultsOut = None,
+    seeds: o.Seeds = 100,
+    seed: o.FirstSeed = 0,
+    minutes: o.Minutes = None,
+    overrides: o.Overrides = None,
+    calibration: o.CalibrationOption = None,
+    jobs: o.Jobs = None,
+    scheduler: o.Scheduler = None,
+    stall_seconds: o.StallSeconds = 600,
+    json: o.Json = False,
+) -> None:
+    """Run controllers in the CTM alone."""
+    from ctm2sumo import bridge
+
+    resolved, workers = o.scenario_from(scenario, overrides, minutes), bridge.Workers(jobs, scheduler, stall_seconds)
+    run = partial(bridge.simulate, resolved, controllers or "selfish", out, seeds=range(seed, seed + seeds))
+    _run_and_report(partial(run, calibration=calibration, workers=workers), json)
+
+
+def validate(
+    scenario: o.ScenarioArgument,
+    controllers: o.Controllers = None,
+    out: o.ResultsOut = None,
+    seeds: o.Seeds = 5,
+    seed: o.FirstSeed = 0,
+    minutes: o.Minutes = None,
+    overrides: o.Overrides = None,
+    engine: o.EngineOption = o.Engine.micro,
+    drivers: o.DriversOption = o.Drivers.matched,
+    backend: Annotated[o.Backend, Option(help="In-process, or over TraCI's socket.")] = o.Backend.libsumo,
+    gui: Annotated[bool, Option("--gui", help="Watch in sumo-gui: AVs blue, humans orange, closed lanes red.")] = False,
+    calibration: o.CalibrationOption = None,
+    animate: Animate = False,
+    jobs: o.Jobs = None,
+    scheduler: o.Scheduler = None,
+    stall_seconds: o.StallSeconds = 600,
+    json: o.Json = False,
+) -> None:
+    """Run controllers in the CTM and in SUMO on the same seeds, and compare."""
+    from ctm2sumo import bridge
+    from ctm2sumo.micro import SumoOptions
+
+    resolved, workers = o.scenario_from(scenario, overrides, minutes), bridge.Workers(jobs, scheduler, stall_seconds)
+    sumo = SumoOptions(engine.value, drivers.value, backend.value, gui)
+    run = partial(bridge.validate, resolved, controllers or "selfish", out, seeds=range(seed, seed + seeds))
+    _run_and_report(partial(run, sumo=sumo, calibration=calibration, workers=workers), json, animate)
+
+
+def accidents(
+    scenario: o.ScenarioArgument,
+    out: o.Out,
+    controllers: o.Controllers = None,
+    place: Annotated[
+        list[str] | None, Option(help="LINK (its middle) or LINK@DISTANCE. By default four busy links.")
+    ] = None,
+    duration: Annotated[list[int] | None, Option(min=1, help="Minutes. By default 15 and 30.")] = None,
+    lanes: Annotated[list[int] | None, Option(min=1, help="Lanes closed. By default 1.")] = None,
+    start: Annotated[int, Option(help="The minute at which each accident begins.")] = 20,
+    seeds: o.Seeds = 3,
+    seed: o.FirstSeed = 0,
+    minutes: Annotated[int, Option(help="The length of an episode.")] = 90,
+    overrides: o.Overrides = None,
+    engine: o.EngineOption = o.Engine.micro,
+    drivers: o.DriversOption = o.Drivers.matched,
+    calibration: o.CalibrationOption = None,
+    jobs: o.Jobs = None,
+    scheduler: o.Scheduler = None,
+    stall_seconds: o.StallSeconds = 600,
+    json: o.Json = False,
+) -> None:
+    """Sweep accidents over --place, --duration and --lanes (repeat each), and compare the delay that they cause."""
+    from ctm2sumo import bridge
+    from ctm2sumo.micro import SumoOptions
+
+    run = partial(
+        bridge.sweep_accidents,
+        o.scenario_from(scenario, overrides, minutes),
+        controllers or "selfish",
+        out,
+        places=place or (),
+        durations=duration or (15, 30),
+        lanes=lanes or (1,),
+        start=start,
+        seeds=range(seed, seed + seeds),
+        sumo=SumoOptions(engine.value, drivers.value),
+        calibration=calibration,
+        workers=bridge.Workers(jobs, scheduler, stall_seconds),
+    )
+    _run_and_report(run, json, folder=out)

@@ -1,0 +1,155 @@
+"""Gymnasium environments on the CTM. Importing this module registers `ctm2sumo/Ctm-v0`, single and vector."""
+
+from collections.abc import Callable
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium.spaces import Box
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+from numpy.typing import ArrayLike
+
+from ctm2sumo.macro.calibration import CalibrationSource, load_calibration, physics_of
+from ctm2sumo.macro.controllers.base import Controller
+from ctm2sumo.macro.ctm import Ctm
+from ctm2sumo.macro.episode import CtmEngine, Engine
+from ctm2sumo.macro.features import Features
+from ctm2sumo.macro.observation import Observation, softmax_shares
+from ctm2sumo.macro.seeds import training_seeds
+from ctm2sumo.networks.arrays import Bools, Floats, Floats32
+from ctm2sumo.networks.draw import Draw, make_draw
+from ctm2sumo.networks.errors import InputError, check_count
+from ctm2sumo.networks.network import Network, build_network
+from ctm2sumo.networks.scenario_file import ScenarioSource
+
+__all__ = ["AgentController", "CtmEnv", "CtmVectorEnv"]
+
+_LOGIT_SCALE = 4.0  # an action of 1 against one of -1 is 3,000 to 1
+_MOST_FEATURE = 100.0
+
+
+def _spaces(network: Network) -> tuple[Box, Box]:
+    return Box(0.0, _MOST_FEATURE, (Features(network).count,)), Box(-1.0, 1.0, (len(network.av_routes),))
+
+
+def _shares(network: Network, action: ArrayLike, batch: tuple[int, ...] = ()) -> Floats:
+    values = np.asarray(action, dtype=np.float64)
+    if values.shape != (*batch, len(network.av_routes)) or np.isnan(values).any():
+        raise InputError(f"an action must be numbers of the shape {(*batch, len(network.av_routes))}, not {values!r}")
+    return softmax_shares(network, _LOGIT_SCALE * values.clip(-1, 1).T)
+
+
+def _inputs(features: Floats32) -> Floats32:
+    return np.ascontiguousarray(features.T.clip(0, _MOST_FEATURE))
+
+
+class RoutingEnv(gymnasium.Env[Floats32, Floats32]):
+    """What the CTM's and SUMO's environments share. `reset(seed=s)` plays the draw that `simulate` gives seed `s`."""
+
+    def __init__(self, scenario: ScenarioSource) -> None:
+        self.network = build_network(scenario)
+        self.observation_space, self.action_space = _spaces(self.network)
+        self._features = Features(self.network)
+        self._engine: Engine | None = None
+
+    def _start(self, draw: Draw) -> Engine:
+        raise NotImplementedError
+
+    def _look(self, engine: Engine) -> tuple[Floats32, dict[str, Any]]:
+        self._state = engine.observe()
+        self._vehicles = float(self._state.vehicles.sum() + self._state.queue.sum())
+        return _inputs(self._features.of(self._state)), {"vehicles": self._vehicles}
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Floats32, dict[str, Any]]:
+        super().reset(seed=seed)
+        self._engine = self._start(
+            make_draw(self.network, training_seeds(self.np_random, 1)[0] if seed is None else seed)
+        )
+        return self._look(self._engine)
+
+    def step(self, action: Floats32) -> tuple[Floats32, float, bool, bool, dict[str, Any]]:
+        if self._engine is None or self._state.interval >= self.network.intervals:
+            raise gymnasium.error.ResetNeeded("call reset before step, and again when an episode is truncated")
+        before = self._vehicles
+        self._engine.advance(_shares(self.network, action))
+        inputs, info = self._look(self._engine)
+        return inputs, before - self._vehicles, False, self._state.interval >= self.network.intervals, info
+
+
+class CtmEnv(RoutingEnv):
+    """One CTM episode at a time."""
+
+    def __init__(self, scenario: ScenarioSource = "la", calibration: CalibrationSource | None = None) -> None:
+        super().__init__(scenario)
+        self._physics = physics_of(self.network, load_calibration(calibration) if calibration else None)
+
+    def _start(self, draw: Draw) -> Engine:
+        return CtmEngine(self.network, draw, self._physics)
+
+
+class CtmVectorEnv(VectorEnv[Floats32, Floats32, Any]):
+    """`num_envs` environments in one compiled batch. They end together, and reset on the step after."""
+
+    def __init__(
+        self, num_envs: int = 1, scenario: ScenarioSource = "la", calibration: CalibrationSource | None = None
+    ) -> None:
+        self.metadata = {"autoreset_mode": AutoresetMode.NEXT_STEP, "render_modes": []}
+        self.network, self.num_envs = build_network(scenario), check_count("num_envs", num_envs, 65_536)
+        self.single_observation_space, self.single_action_space = _spaces(self.network)
+        self.observation_space = batch_space(self.single_observation_space, num_envs)
+        self.action_space = batch_space(self.single_action_space, num_envs)
+        physics = physics_of(self.network, load_calibration(calibration) if calibration else None)
+        self._ctm, self._features = Ctm(self.network, num_envs, physics), Features(self.network, num_envs)
+        self._started = False
+
+    def _look(self) -> tuple[Floats32, dict[str, Any]]:
+        ctm = self._ctm
+        info = {"vehicles": ctm.traffic.total.copy(), "_vehicles": np.ones(self.num_envs, dtype=bool)}
+        return _inputs(self._features(ctm.traffic.count, ctm.road.closed)), info
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Floats32, dict[str, Any]]:
+        super().reset(seed=seed)
+        seeds = training_seeds(self.np_random, self.num_envs) if seed is None else range(seed, seed + self.num_envs)
+        self._ctm.reset([make_draw(self.network, each) for each in seeds])
+        self._started = True
+        return self._look()
+
+    def step(self, actions: Floats32) -> tuple[Floats32, Floats, Bools, Bools, dict[str, Any]]:
+        if not self._started:
+            raise gymnasium.error.ResetNeeded("call reset before step")
+        ctm, never = self._ctm, np.zeros(self.num_envs, dtype=bool)
+        if ctm.interval >= self.network.intervals:
+            inputs, info = self.reset()
+            return inputs, np.zeros(self.num_envs), never, never.copy(), info
+        before = ctm.traffic.total.copy()
+        ctm.advance(_shares(self.network, actions, (self.num_envs,)))
+        inputs, info = self._look()
+        return inputs, before - ctm.traffic.total, never, never | (ctm.interval >= self.network.intervals), info
+
+
+class AgentController(Controller):
+    """An agent trained on these environments, as a controller. `predict` maps an observation to an action.
+
+    Results cannot tell one function from another, so give each agent a `name` of its own.
+    """
+
+    def __init__(self, predict: Callable[[Floats32], ArrayLike], name: str = "") -> None:
+        self._predict, self._name = predict, name
+
+    def settings(self) -> dict[str, object]:
+        return {"name": self._name}
+
+    def reset(self, network: Network, rng: np.random.Generator) -> None:
+        super().reset(network, rng)
+        self._features = Features(network)
+
+    def act(self, observation: Observation) -> ArrayLike:
+        return _shares(self.network, self._predict(_inputs(self._features.of(observation))))
+
+
+gymnasium.register("ctm2sumo/Ctm-v0", entry_point=f"{__name__}:CtmEnv", vector_entry_point=f"{__name__}:CtmVectorEnv")
