@@ -116,10 +116,10 @@ def _draw(out: Path, results: Mapping[str, Results], curves: Mapping[str, pd.Dat
         write_csv(means.reset_index(), out / f"{figure}.csv")
     save(fits.learning_figure(curves), out / "learning_curves.png")
     write_csv(pd.concat([curve.assign(scenario=name) for name, curve in curves.items()]), out / "learning_curves.csv")
-    # The first seed with the most common number of accidents in six hours, so that the example is not picked by its looks.
+    # The first seed with three accidents, the likeliest number, so that the example is not picked by its looks.
     la = results["la"]
     counts = by_seed(la, "ppo", "ctm")["accidents"]
-    seed, controllers = int((counts - 3).abs().idxmin()), ("selfish", "ppo")
+    seed, controllers = int(counts.index[(counts - 3).abs().argmin()]), ("selfish", "ppo")
     save(
         episodes.space_time_figure(la, [(controller, "ctm") for controller in controllers], seed),
         out / "space_time.png",

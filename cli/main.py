@@ -6,12 +6,13 @@ from typing import Annotated
 
 import typer
 
-from ctm2sumo.cli import inspecting, learning, running, studies
+from ctm2sumo.cli import importing, inspecting, learning, running, studies
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (
     inspecting.scenarios,
     inspecting.show,
+    importing.import_,
     inspecting.equilibrium,
     learning.train,
     running.simulate,
@@ -22,7 +23,7 @@ for command in (
     studies.reproduce,
     studies.study,
 ):
-    app.command()(command)
+    app.command(command.__name__.rstrip("_"))(command)
 
 
 def _print_version(wanted: bool) -> None:

@@ -71,7 +71,7 @@ class Ctm:
         self._drop_overfull = drop_overfull
         self.interval = self._first_interval = 0
         self._place(np.stack([draw.start for draw in draws], axis=-1), 0.0, np.zeros(self.network.cell_count, np.int64))
-        flow.apply_accidents(self.layout, self.road, self.traffic.count, self._accidents, 0, drop_overfull)
+        flow.apply_accidents(self.layout, self.road, self.traffic.present, self._accidents, 0, drop_overfull)
         self.choice.log_weights[...] = self.choice.cell_steps[...] = 0
         self._estimate_latency()
         humans.hedge(self.layout, self.choice, 0.0)
@@ -119,7 +119,7 @@ class Ctm:
             self._calibrated,
         )
         flow.apply_accidents(
-            self.layout, self.road, self.traffic.count, self._accidents, elapsed + 1, self._drop_overfull
+            self.layout, self.road, self.traffic.present, self._accidents, elapsed + 1, self._drop_overfull
         )
         if self.network.scenario.humans.estimate == "steady":
             humans.measure_cell_steps(self.layout, self.tally, self.choice)
@@ -136,7 +136,7 @@ class Ctm:
     def _estimate_latency(self) -> None:
         step_minutes = self.network.scenario.step / 60
         if self.network.scenario.humans.estimate == "drain":
-            humans.drain_latency(self.layout, self.road, self.traffic.count, self.choice, step_minutes)
+            humans.drain_latency(self.layout, self.road, self.traffic.present, self.choice, step_minutes)
         else:
             humans.steady_latency(self.layout, self.choice, step_minutes)
 
@@ -147,7 +147,7 @@ class Ctm:
         humans.hedge(self.layout, self.choice, rate)
 
     def observe(self, env: int = 0) -> Observation:
-        cells, count = self.network.cell_count, self.traffic.count
+        cells, count = self.network.cell_count, self.traffic.present
         return Observation(
             interval=self.interval,
             vehicles=count[:cells, :, env].copy(),

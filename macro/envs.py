@@ -5,7 +5,7 @@ from typing import Any
 
 import gymnasium
 import numpy as np
-from gymnasium.spaces import Box
+from gymnasium.spaces import Box, Space
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
@@ -29,7 +29,7 @@ _LOGIT_SCALE = 4.0  # an action of 1 against one of -1 is 3,000 to 1
 _MOST_FEATURE = 100.0
 
 
-def _spaces(network: Network) -> tuple[Box, Box]:
+def _spaces(network: Network) -> tuple[Space[Any], Space[Any]]:
     return Box(0.0, _MOST_FEATURE, (Features(network).count,)), Box(-1.0, 1.0, (len(network.av_routes),))
 
 
@@ -108,7 +108,7 @@ class CtmVectorEnv(VectorEnv[Floats32, Floats32, Any]):
     def _look(self) -> tuple[Floats32, dict[str, Any]]:
         ctm = self._ctm
         info = {"vehicles": ctm.traffic.total.copy(), "_vehicles": np.ones(self.num_envs, dtype=bool)}
-        return _inputs(self._features(ctm.traffic.count, ctm.road.closed)), info
+        return _inputs(self._features(ctm.traffic.present, ctm.road.closed)), info
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None

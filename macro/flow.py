@@ -110,7 +110,7 @@ def _add(target: Floats, values: Floats) -> None:
 
 @kernel
 def _count_queues(layout: Layout, traffic: Traffic) -> None:
-    queues = traffic.count[len(layout.cell_lanes) :]
+    queues = traffic.present[len(layout.cell_lanes) :]
     queues.fill(0.0)
     for pair in range(len(layout.pair_origin)):
         for kind in range(2):
@@ -119,22 +119,22 @@ def _count_queues(layout: Layout, traffic: Traffic) -> None:
 
 @kernel
 def recount(layout: Layout, traffic: Traffic) -> None:
-    """Bring `count` and `total` up to date with the slots and queues."""
+    """Bring `present` and `total` up to date with the slots and queues."""
     start, slots = layout.source_slots
     total = traffic.total
     total.fill(0.0)
     for cell in layout.used_cells:
         for kind in range(2):
-            count, first = traffic.count[cell, kind], traffic.vehicles[slots[start[cell]], kind]
+            count, first = traffic.present[cell, kind], traffic.vehicles[slots[start[cell]], kind]
             for env in range(len(count)):
                 count[env] = first[env]
             for item in range(start[cell] + 1, start[cell + 1]):
                 _add(count, traffic.vehicles[slots[item], kind])
             _add(total, count)
     _count_queues(layout, traffic)
-    for source in range(len(layout.cell_lanes), len(traffic.count)):
+    for source in range(len(layout.cell_lanes), len(traffic.present)):
         for kind in range(2):
-            _add(total, traffic.count[source, kind])
+            _add(total, traffic.present[source, kind])
 
 
 @kernel
@@ -173,22 +173,22 @@ def run_interval(
     tally.held[cell_count:].fill(0.0)
     for step in range(steps):
         for kind in range(2):
-            for source in range(cell_count, len(traffic.count)):
-                _add(tally.held[source, kind], traffic.count[source, kind])
+            for source in range(cell_count, len(traffic.present)):
+                _add(tally.held[source, kind], traffic.present[source, kind])
             for pair in range(len(arrivals)):
                 waiting, arriving = traffic.waiting[pair, kind], arrivals[pair, kind]
                 for env in range(len(waiting)):
                     waiting[env] += arriving[env] / steps
         _count_queues(layout, traffic)
         _offer_queues(layout, traffic, shares[HUMAN], shares[AV])
-        _cell_limits(layout, road, traffic.count, flows, calibrated)
+        _cell_limits(layout, road, traffic.present, flows, calibrated)
         flows.moving[cell_count:].fill(1.0)
         for conflict in range(len(conflict_supply)):
             flows.supply[cell_count + conflict].fill(conflict_supply[conflict])
         if calibrated:
-            _drop_capacity(layout, junctions, road, traffic.count, flows)
+            _drop_capacity(layout, junctions, road, traffic.present, flows)
         limit_to_supply(junctions, traffic, flows)
-        _tally_cells(layout, traffic.count, flows.moving, tally, 1.0 if step else 0.0)
+        _tally_cells(layout, traffic.present, flows.moving, tally, 1.0 if step else 0.0)
         _move(layout, traffic, flows.moving, tally)
         recount(layout, traffic)
 

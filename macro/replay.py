@@ -17,7 +17,7 @@ def replay(trace: Trace, physics: Physics) -> Trace:
     """
     network = trace.network
     arrivals = np.zeros_like(trace.draw.arrivals)
-    np.add.at(arrivals, (slice(None), network.route_pair), np.rint(trace.entered).astype(np.int64))
+    np.add.at(arrivals.swapaxes(0, 1), network.route_pair, np.rint(trace.entered).astype(np.int64).swapaxes(0, 1))
     engine = CtmEngine(network, replace(trace.draw, arrivals=arrivals), physics)
     due = np.zeros((len(network.routes), 2))
     observations, actions, movements = [engine.observe()], [], []

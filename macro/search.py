@@ -76,11 +76,15 @@ def search_rule(
             gains += prior[:, None] + units[:, None] * points[routes:].reshape(gain_rows, len(prior), -1)
         return Rule(planned[:, None] + points[:routes], gains)
 
+    def single(point: Floats) -> Rule:
+        rule = decode(point[:, None])
+        return Rule(rule.logits[:, 0], rule.gains[..., 0])
+
     start = np.zeros(routes + gain_rows * len(prior))
     if routes == len(network.pairs):  # no pair has a choice
         generations = 0
     if not generations:
-        return Rule(*(part[..., 0] for part in decode(start[:, None])))
+        return single(start)
     kind = CMA if len(start) <= _MOST_FOR_FULL_COVARIANCE else SepCMA
     optimiser = kind(start, 0.5, population_size=POPULATION, seed=int(rng.integers(2**31)))
     ctm = Ctm(network, episodes_per_generation(), physics)
@@ -94,7 +98,7 @@ def search_rule(
         return mean_vehicles(
             ctm,
             lambda: softmax_shares(
-                network, rule.logits + feedback(features(ctm.traffic.count, ctm.road.closed), rule.gains)
+                network, rule.logits + feedback(features(ctm.traffic.present, ctm.road.closed), rule.gains)
             ),
         )
 
@@ -107,4 +111,4 @@ def search_rule(
         on_generation(len(path))
     # The last few means are averaged, since each generation's own draws jostle it.
     best = np.mean(path[-max(1, generations // 10) :], axis=0)
-    return Rule(*(part[..., 0] for part in decode(best[:, None])))
+    return single(best)

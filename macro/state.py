@@ -8,7 +8,7 @@ from ctm2sumo.networks.arrays import Floats, Floats32, Ints
 class Traffic(NamedTuple):
     vehicles: Floats  # [slot, class, env]
     waiting: Floats  # [pair, class, env] in the origin queues
-    count: Floats  # [source, class, env] vehicles per cell, then per queue
+    present: Floats  # [source, class, env] vehicles per cell, then per queue
     total: Floats  # [env] vehicles in the system
 
 

@@ -48,7 +48,7 @@ def place_start(
     network: Network, roads: Roads, start: Ints, standstill_gap: float, rng: np.random.Generator
 ) -> list[Placed]:
     """Every vehicle of a [slot, class] start state, spread over its cell's lanes in random order."""
-    by_cell = defaultdict(list)
+    by_cell: dict[int, list[tuple[int, int]]] = defaultdict(list)
     for slot, kind in np.argwhere(start):
         by_cell[int(network.slots.cell[slot])] += [(int(slot), int(kind))] * start[slot, kind]
     placed: list[Placed] = []

@@ -1,19 +1,21 @@
 """The SUMO edges that stand for a network's cells.
 
 Each cell is one edge. A junction is an interchange: every stream that enters a link keeps lanes of its own through a
-merge edge, taken out of the link's first cell, so no stream yields to another and none cross. Each link that leaves an
+merge edge, taken out of the link's own length, so no stream yields to another and none cross. Each link that leaves an
 origin has a short entry edge before it, which counts as the origin's queue. Ids are generated, since SUMO forbids many
 characters in them; users' names go in the `name` attribute.
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 from ctm2sumo.networks.network import Network
 from ctm2sumo.networks.sites import ORIGIN, approaches
 
 _MERGE_METRES = 1000.0
-_MERGE_SHARE_OF_CELL = 0.65  # at most, so that the cell keeps a stretch of its own width
+_SHORTEST_EDGE = 1.0
+_MERGE_SHARE_OF_LINK = 0.65  # at most, so that the link keeps a stretch of its own width
 _ENTRY_SECONDS = 4.0  # room to place a vehicle at a safe gap behind the one from the second before
 
 
@@ -22,7 +24,7 @@ class Edge(NamedTuple):
     lanes: int
     length: float
     speed: float
-    through_lane: int = 0  # the rightmost of the lanes that go on into the rest of the cell
+    through_lane: int = 0  # the rightmost of the lanes that go on into the rest of the link
 
 
 class Connection(NamedTuple):
@@ -35,6 +37,7 @@ class Connection(NamedTuple):
 @dataclass(frozen=True)
 class Roads:
     cells: tuple[tuple[Edge, ...], ...]  # [cell] its merge edge if it has one, then its main edge
+    closing: tuple[int, ...]  # [cell] where its lanes close: itself, or the end of the merge that it lies within
     entries: dict[int, Edge]  # by the link they lead onto
     connections: tuple[Connection, ...]
 
@@ -55,7 +58,7 @@ def plan_roads(network: Network) -> Roads:
         for cell in range(network.cell_count)
     ]
     pieces: list[tuple[Edge, ...]] = [(edge,) for edge in main]
-    entries, connections = {}, []
+    entries, connections, closing = {}, [], list(range(network.cell_count))
     for link, approach in approaches(network).items():
         first = main[first_cell[link]]
         if ORIGIN in approach.feeders:
@@ -66,14 +69,22 @@ def plan_roads(network: Network) -> Roads:
         if not approach.merges:
             connections += _left_aligned(streams[0], first)
             continue
-        width = max(sum(approach.lanes), first.lanes)
-        length = min(_MERGE_METRES, _MERGE_SHARE_OF_CELL * first.length)
-        merge = Edge(f"{first.id}merge", width, length, first.speed, through_lane=(width - first.lanes + 1) // 2)
-        pieces[first_cell[link]] = (merge, first._replace(length=first.length - length))
+        width, cell = max(sum(approach.lanes), first.lanes), int(first_cell[link])
+        left = min(_MERGE_METRES, _MERGE_SHARE_OF_LINK * first.length * (first_cell[link + 1] - cell))
+        wide = first._replace(lanes=width, through_lane=(width - first.lanes + 1) // 2)
+        # A cell too short to hold the merge is wide all along.
+        while left > _MERGE_SHARE_OF_LINK * first.length * (1 + 1e-9):
+            pieces[cell] = (wide._replace(id=f"c{cell}"),)
+            left, cell = left - first.length, cell + 1
+            if cell + 1 == first_cell[link + 1]:
+                left = min(left, _MERGE_SHARE_OF_LINK * first.length)
+        if left > _SHORTEST_EDGE:
+            pieces[cell] = (wide._replace(id=f"c{cell}merge", length=left), main[cell]._replace(length=first.length - left))
+        closing[first_cell[link] : cell] = [cell] * (cell - first_cell[link])
         lanes = [(stream.id, lane) for stream in streams for lane in range(stream.lanes)]
-        connections += [Connection(*lane, merge.id, place) for place, lane in enumerate(lanes)]
-        connections += [Connection(merge.id, merge.through_lane + lane, first.id, lane) for lane in range(first.lanes)]
-    for cell in range(network.cell_count - 1):
-        if cells.link[cell] == cells.link[cell + 1]:
-            connections += _left_aligned(main[cell], main[cell + 1])
-    return Roads(tuple(pieces), entries, tuple(connections))
+        connections += [Connection(*lane, pieces[first_cell[link]][0].id, place) for place, lane in enumerate(lanes)]
+    for start, end in pairwise(first_cell):
+        for edge, following in pairwise(edge for cell in pieces[start:end] for edge in cell):
+            offset = edge.through_lane - following.through_lane
+            connections += [Connection(edge.id, offset + lane, following.id, lane) for lane in range(following.lanes)]
+    return Roads(tuple(pieces), tuple(closing), entries, tuple(connections))

@@ -104,7 +104,7 @@ def write_live_config(options: SumoOptions, seed: int, folder: Path) -> None:
         "tripinfo-output.write-unfinished": "true",
         "statistic-output": STATISTICS_FILE,
         "error-log": LOG_FILE,
-        "no-warnings": "false",
+        "collision-output": "collisions.xml",
     }
     _write_config(folder / LIVE_CONFIG, options, seed, {"route-files": _START_FILE, **outputs})
 

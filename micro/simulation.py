@@ -14,7 +14,7 @@ from ctm2sumo.micro.net_file import write_network
 from ctm2sumo.micro.options import SumoOptions
 from ctm2sumo.micro.placement import Placed, place_start
 from ctm2sumo.micro.process import running_sumo
-from ctm2sumo.micro.roads import Roads, plan_roads
+from ctm2sumo.micro.roads import Edge, Roads, plan_roads
 from ctm2sumo.micro.tools import SumoError
 from ctm2sumo.networks.arrays import CLASS_NAMES, Floats, Ints
 from ctm2sumo.networks.draw import Draw
@@ -82,32 +82,35 @@ class Simulation:
         for number in map(int, self._sumo.simulation.getArrivedIDList()):
             self.arrived[self.kinds[number]] += 1
 
+    def _closing_edges(self, cell: int) -> list[Edge]:
+        edges, link = [self._roads.cells[cell][-1]], int(self._network.cells.link[cell])
+        if (entry := self._roads.entries.get(link)) and cell == self._network.first_cell[link] and len(self._roads.cells[cell]) == 1:
+            edges.append(entry)  # or vehicles would be inserted facing the closure
+        return edges
+
     def set_closed(self, closed: Ints) -> None:
         """Close each cell's rightmost `closed` lanes, and reopen the others."""
-        for cell in np.flatnonzero(closed != self._closed):
-            edges, link = [self._roads.cells[cell][-1]], int(self._network.cells.link[cell])
-            if (
-                cell == self._network.first_cell[link]
-                and len(self._roads.cells[cell]) == 1
-                and link in self._roads.entries
-            ):
-                edges.append(self._roads.entries[link])  # or vehicles would be inserted facing the closure
-            low, high = sorted((closed[cell], self._closed[cell]))
-            for lane in (f"{edge.id}_{index}" for edge in edges for index in range(low, high)):
-                if closed[cell] == high:
-                    self._sumo.lane.setDisallowed(lane, ["all"])
-                    self._closed_since[lane] = self.second + 1
-                else:
-                    self._sumo.lane.setAllowed(lane, ["all"])
-                    self.closures.append(run_files.Closure(lane, self._closed_since.pop(lane), self.second + 1))
         self._closed = closed.copy()
+        wanted = {
+            f"{edge.id}_{lane}"
+            for cell in np.flatnonzero(closed)
+            for edge in self._closing_edges(self._roads.closing[cell])
+            for lane in range(closed[cell])
+        }
+        for lane in sorted(self._closed_since.keys() - wanted):
+            self._sumo.lane.setAllowed(lane, ["all"])
+            self.closures.append(run_files.Closure(lane, self._closed_since.pop(lane), self.second + 1))
+        for lane in sorted(wanted - self._closed_since.keys()):
+            self._sumo.lane.setDisallowed(lane, ["all"])
+            self._closed_since[lane] = self.second + 1
 
     def closed(self) -> Ints:
         """[cell] lanes that SUMO reports closed."""
         lanes = np.zeros_like(self._closed)
         for cell in np.flatnonzero(self._closed):
-            edge = self._roads.cells[cell][-1]
-            lanes[cell] = sum("passenger" in self._sumo.lane.getDisallowed(f"{edge.id}_{n}") for n in range(edge.lanes))
+            edge = self._roads.cells[self._roads.closing[cell]][-1]
+            barred = (self._sumo.lane.getDisallowed(f"{edge.id}_{lane}") for lane in range(self._closed[cell]))
+            lanes[cell] = sum("passenger" in classes for classes in barred)
         return lanes
 
     def vehicles_in_lanes(self, cell: int) -> list[int]:

@@ -4,7 +4,8 @@ A vehicle takes `spacing` metres of lane, so capacity at any autonomy level is o
 the two classes. The variables are veh/s, humans on every route and then AVs on every route.
 """
 
-from typing import NamedTuple
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -23,10 +24,26 @@ class Assignment(NamedTuple):
 
 
 class _Program(NamedTuple):
-    load: sparse.csr_array  # [link or conflict point, variable] share of its capacity per veh/s
-    served: sparse.csr_array  # [class and pair, variable]
+    load: Any  # sparse [link or conflict point, variable] share of its capacity per veh/s
+    served: Any  # sparse [class and pair, variable]
     demand: Floats  # [class and pair]
     bounds: list[tuple[float, float | None]]
+
+    def solve(self, cost: Floats, served_per_unit: Floats, most: float | None) -> Floats:
+        """The least `cost` with extra variables from 0 to `most`, of which each stands for a column of served demand."""
+        extra = served_per_unit.shape[1]
+        upper: Any = sparse.hstack([self.load, sparse.csr_array((self.load.shape[0], extra))])
+        equal: Any = sparse.hstack([self.served, sparse.csr_array(-served_per_unit)])
+        result = linprog(
+            np.concatenate([np.zeros(len(self.bounds)), cost]),
+            A_ub=upper,
+            b_ub=np.ones(upper.shape[0]),
+            A_eq=equal,
+            b_eq=np.zeros(equal.shape[0]),
+            bounds=self.bounds + [(0, most)] * extra,
+        )
+        assert result.x is not None, result.message  # zero flow is always feasible
+        return result.x
 
 
 def _program(network: Network, cell_load: Floats | None = None) -> _Program:
@@ -40,7 +57,7 @@ def _program(network: Network, cell_load: Floats | None = None) -> _Program:
         for link in route.links:
             load[link, number], load[link, count + number] = share[link]
         names = [scenario.links[link].id for link in route.links]
-        turns = set(zip(names, names[1:], strict=False))  # noqa: RUF007
+        turns = set(pairwise(names))
         for row, conflict in enumerate(scenario.conflicts, start=len(first)):
             if any((movement.source, movement.target) in turns for movement in conflict.movements):
                 load[row, number] = load[row, count + number] = 1 / max(conflict.supply, 1e-9)
@@ -56,19 +73,11 @@ def most_servable(network: Network, cell_load: Floats | None = None) -> Assignme
 
     `cell_load` is the [cell, class] share of capacity that 1 veh/s takes, by default in the paper's model.
     """
-    load, served, demand, bounds = _program(network, cell_load)
-    if not demand.any():
+    program = _program(network, cell_load)
+    if not program.demand.any():
         raise InputError("demand: every rate is zero", network.scenario.name)
-    result = linprog(
-        np.append(np.zeros(len(bounds)), -1),
-        A_ub=sparse.hstack([load, sparse.csr_array((load.shape[0], 1))]),
-        b_ub=np.ones(load.shape[0]),
-        A_eq=sparse.hstack([served, sparse.csr_array(-demand[:, None])]),
-        b_eq=np.zeros(len(demand)),
-        bounds=[*bounds, (0, None)],
-    )
-    assert result.x is not None, result.message  # zero flow is always feasible
-    return Assignment(float(result.x[-1]), result.x[:-1].reshape(2, -1).T)
+    solution = program.solve(-np.ones(1), program.demand[:, None], None)
+    return Assignment(float(solution[-1]), solution[:-1].reshape(2, -1).T)
 
 
 def system_optimum(network: Network) -> Assignment | None:
@@ -81,16 +90,9 @@ def system_optimum(network: Network) -> Assignment | None:
 
 def least_queue_growth(network: Network) -> float:
     """The least veh/s by which the origin queues must grow. A queue is well mixed, so all in it are served alike."""
-    load, served, demand, bounds = _program(network)
-    by_origin = np.zeros((len(demand), len(network.origins)))
-    by_origin[np.arange(len(demand)), np.tile(network.pair_origin, 2)] = demand
-    result = linprog(
-        np.concatenate([np.zeros(len(bounds)), -by_origin.sum(axis=0)]),
-        A_ub=sparse.hstack([load, sparse.csr_array((load.shape[0], len(network.origins)))]),
-        b_ub=np.ones(load.shape[0]),
-        A_eq=sparse.hstack([served, sparse.csr_array(-by_origin)]),
-        b_eq=np.zeros(len(demand)),
-        bounds=bounds + [(0, 1)] * len(network.origins),
-    )
-    assert result.fun is not None, result.message  # zero flow is always feasible
-    return max(0.0, round(float(demand.sum() + result.fun), 9))
+    program = _program(network)
+    by_origin = np.zeros((len(program.demand), len(network.origins)))
+    by_origin[np.arange(len(program.demand)), np.tile(network.pair_origin, 2)] = program.demand
+    offered = by_origin.sum(axis=0)
+    served_shares = program.solve(-offered, by_origin, 1)[len(program.bounds) :]
+    return max(0.0, round(float(offered @ (1 - served_shares)), 9))

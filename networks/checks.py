@@ -4,14 +4,15 @@ They read the raw document and pass over values that are themselves bad, so that
 """
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import pairwise
 from typing import Any, TypeVar
 
 import networkx as nx
 from pydantic import BaseModel, ValidationError
 
 from ctm2sumo.networks.errors import suggestion
-from ctm2sumo.networks.scenario import Conflict, Link, Node, ScriptedAccident, clean_name
+from ctm2sumo.networks.scenario import Conflict, FixedRoute, Link, Node, ScriptedAccident, Turn, clean_name
 from ctm2sumo.networks.units import parse_quantity
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -48,6 +49,7 @@ def cross_problems(document: Mapping[str, Any]) -> Iterator[str]:
     yield from _duplicates(document)
     yield from _loops(document)
     yield from _trips(document)
+    yield from _turns_and_routes(document, ends)
     yield from _conflicts(document, ends)
     yield from _accidents(document, ends)
 
@@ -99,22 +101,47 @@ def _trips(document: Mapping[str, Any]) -> Iterator[str]:
                 yield f"{place}: no road leads from {origin!r} to {destination!r}"
 
 
+def _path(place: str, links: Sequence[str], ends: Ends) -> Iterator[str]:
+    """The problems of links that should follow one another."""
+    for link in links:
+        if link not in ends:
+            yield f"{place}: no link has the id {link!r}{suggestion(link, ends)}"
+    for before, after in pairwise(links):
+        if before in ends and after in ends and ends[before][1] != ends[after][0]:
+            yield f"{place}: link {after!r} does not start where {before!r} ends"
+
+
+def _turns_and_routes(document: Mapping[str, Any], ends: Ends) -> Iterator[str]:
+    forbidden = set()
+    for place, turn in _valid(Turn, document, "forbidden_turns"):
+        forbidden.add((turn.source, turn.target))
+        yield from _path(place, (turn.source, turn.target), ends)
+    pairs = {(_name(entry, "from"), _name(entry, "to")) for _, entry in _entries(document, "demand")}
+    closed = {node.id for _, node in _valid(Node, document, "nodes") if not node.through}
+    first: dict[tuple[str, ...], str] = {}
+    for entry, route in _valid(FixedRoute, document.get("routes"), "fixed"):
+        place, links = f"routes.{entry}", route.links
+        if broken := list(_path(place, links, ends)):
+            yield from broken
+            continue
+        yield from (f"{place}: the turn from {a!r} to {b!r} is forbidden" for a, b in pairwise(links) if (a, b) in forbidden)
+        yield from (f"{place}: drives through {ends[link][1]!r}, which is no through node" for link in links[:-1] if ends[link][1] in closed)
+        if len(set(links)) < len(links):
+            yield f"{place}: uses a link twice"
+        if first.setdefault(links, place) != place:
+            yield f"{place}: repeats {first[links]}"
+        if (pair := (ends[links[0]][0], ends[links[-1]][1])) not in pairs:
+            yield f"{place}: there is no demand from {pair[0]!r} to {pair[1]!r}"
+
+
 def _conflicts(document: Mapping[str, Any], ends: Ends) -> Iterator[str]:
     priorities: dict[str, float] = {}
     for place, conflict in _valid(Conflict, document, "conflicts"):
-        nodes = set()
         for movement in conflict.movements:
-            unknown = [link for link in (movement.source, movement.target) if link not in ends]
-            for link in unknown:
-                yield f"{place}: no link has the id {link!r}{suggestion(link, ends)}"
-            if unknown:
-                continue
-            nodes.add(ends[movement.source][1])
-            if ends[movement.source][1] != ends[movement.target][0]:
-                yield f"{place}: link {movement.target!r} does not start where {movement.source!r} ends"
+            yield from _path(place, (movement.source, movement.target), ends)
             if movement.priority and priorities.setdefault(movement.source, movement.priority) != movement.priority:
                 yield f"{place}: link {movement.source!r} has two priorities, but first in, first out allows it one"
-        if len(nodes) > 1:
+        if len(nodes := {ends[each.source][1] for each in conflict.movements if each.source in ends}) > 1:
             yield f"{place}: its movements are at different nodes ({', '.join(sorted(nodes))})"
         repeats = Counter((movement.source, movement.target) for movement in conflict.movements)
         yield from (f"{place}: lists {a!r} to {b!r} twice" for (a, b), count in repeats.items() if count > 1)

@@ -59,11 +59,11 @@ def _start(network: Network, rng: np.random.Generator) -> Ints:
 
 
 def draw_arrivals(network: Network, rng: np.random.Generator, first: int, count: int) -> Ints:
-    """[interval, pair, class] Gaussian demand in whole vehicles. Fractions carry over, so thin flows keep their mean."""
+    """[interval, pair, class] Gaussian demand in whole vehicles. Fractions carry over, to keep the mean."""
     mean = network.mean_arrivals(first, count)
     carry = rng.random(mean.shape[1:])
     total = (mean * np.maximum(0, 1 + network.scenario.demand_noise * rng.standard_normal(mean.shape))).cumsum(axis=0)
-    return np.diff((total + carry).astype(np.int64), axis=0, prepend=0)
+    return np.asarray(np.diff((total + carry).astype(np.int64), axis=0, prepend=0))
 
 
 def random_accidents(

@@ -38,14 +38,23 @@ def _marked_encoding(data: bytes) -> str | None:
     return None
 
 
-def read_text(path: Path) -> str:
-    """A user's text file in any Unicode encoding, with plain line ends."""
+def read_text(path: Path, encoding: str | None = None, remedy: str = "") -> str:
+    """A user's text file with plain line ends. Unicode is recognised; a code page cannot be, so it must be named."""
     data = read_bytes(path)
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise InputError("is a spreadsheet or an archive, not text; save it as CSV", path)
     try:
-        text = data.decode(_marked_encoding(data) or "utf-8")
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"line {line}: not {error.encoding.upper()} text; save the file as UTF-8", path) from error
+        for name in (_marked_encoding(data) or "utf-8", encoding):
+            try:
+                text = data.decode(name or "utf-8")
+                break
+            except UnicodeDecodeError as error:
+                failure = error
+        else:
+            line = data.count(b"\n", 0, failure.start) + 1
+            raise InputError(f"line {line}: not {failure.encoding.upper()} text; save the file as UTF-8{remedy}", path)
+    except LookupError:
+        raise InputError(f"no encoding is called {encoding!r}", path) from None
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 

@@ -1,12 +1,12 @@
 """The routes of each origin-destination pair: a k-shortest search, with ties broken for diversity."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import yen
+from scipy.sparse.csgraph import breadth_first_order, yen
 
 from ctm2sumo.networks import limits
 from ctm2sumo.networks.errors import InputError
@@ -16,6 +16,7 @@ LinkPath = tuple[int, ...]
 
 # A grid has astronomically many routes of one length, so only this many beyond the k-th compete in a tie.
 _MOST_TIED = 64
+_SEARCHED_PER_KEPT = 3  # where turns are banned, since many of the next-quickest paths there are loops
 
 
 class PairRoutes(NamedTuple):
@@ -25,38 +26,58 @@ class PairRoutes(NamedTuple):
     human_only: list[LinkPath]
 
 
-class _RoadGraph:
-    """Nodes and links are both vertices here, which gives parallel links paths of their own."""
+class RoadGraph:
+    """Nodes and links are both vertices here, which gives parallel links paths of their own.
+
+    A node that cannot be driven through freely is two vertices, a start and an end, and its allowed turns join links.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
-        links = scenario.links
+        links = self._links = scenario.links
         # Whole milliseconds, so that equal times compare equal whatever the order of the sum.
-        self.millis = [max(1, round(1000 * link.length / link.speed)) for link in links]
+        self.millis = [max(1, round(1000 * min(link.length / link.speed, 1e9))) for link in links]
+        self.number = {link.id: number for number, link in enumerate(links)}
+        forbidden = {(self.number[turn.source], self.number[turn.target]) for turn in scenario.forbidden_turns}
+        closed = {node.id for node in scenario.nodes if not node.through}
+        self._restricted = {links[source].target for source, _ in forbidden} - closed
         names = dict.fromkeys(name for link in links for name in (link.source, link.target))
-        self.start = {name: len(links) + number for number, name in enumerate(names)}
-        self.end = dict(self.start)
-        closed = [node.id for node in scenario.nodes if not node.through]
-        for number, name in enumerate(closed):
-            self.end[name] = len(links) + len(names) + number
-        size = len(links) + len(names) + len(closed)
-        tails = np.array([*(self.start[link.source] for link in links), *range(len(links))], dtype=np.int32)
-        heads = np.array([*range(len(links)), *(self.end[link.target] for link in links)], dtype=np.int32)
-        self.matrix = csr_array((np.array(self.millis * 2) / 2, (tails, heads)), shape=(size, size))
+        self._start = {name: len(links) + number for number, name in enumerate(names)}
+        split = sorted(closed | self._restricted)
+        self._end = self._start | {name: len(links) + len(names) + number for number, name in enumerate(split)}
+
+        leaving = defaultdict(list)
+        arcs = []
+        for number, link in enumerate(links):
+            leaving[link.source].append(number)
+            arcs += [(self._start[link.source], number, self.millis[number]), (number, self._end[link.target], self.millis[number])]
+        for number, link in enumerate(links):
+            onward = leaving[link.target] if link.target in self._restricted else ()
+            arcs += [(number, n, self.millis[number] + self.millis[n]) for n in onward if (number, n) not in forbidden]
+        tails, heads, times = np.array(arcs).T
+        size = len(links) + len(names) + len(split)
+        self._matrix = csr_array((times / 2, (tails.astype(np.int32), heads.astype(np.int32))), shape=(size, size))
 
     def time(self, path: LinkPath) -> int:
         return sum(self.millis[link] for link in path)
 
+    def destinations(self, origin: str) -> set[str]:
+        """The nodes that a route from `origin` can reach."""
+        reached = set(breadth_first_order(self._matrix, self._start[origin], return_predecessors=False).tolist())
+        return {name for name, vertex in self._end.items() if vertex in reached}
+
     def shortest(self, pair: tuple[str, str], count: int) -> list[LinkPath]:
-        """Up to `count` quickest simple paths, in order."""
-        start, end = self.start[pair[0]], self.end[pair[1]]
-        _, predecessors = yen(self.matrix, start, end, count, return_predecessors=True)
-        paths = []
-        for before in predecessors:
+        """Up to `count` quickest paths, in order. Only the quickest may pass a node twice, to get round a banned turn."""
+        start, end = self._start[pair[0]], self._end[pair[1]]
+        searched = count * (_SEARCHED_PER_KEPT if self._restricted else 1)
+        paths: list[LinkPath] = []
+        for before in yen(self._matrix, start, end, searched, return_predecessors=True)[1]:
             vertices = [end]
             while vertices[-1] != start:
                 vertices.append(int(before[vertices[-1]]))
-            paths.append(tuple(vertices[-2::-2]))
-        return sorted(paths, key=lambda path: (self.time(path), path))
+            path = tuple(vertex for vertex in reversed(vertices) if vertex < len(self._links))
+            if not paths or len({pair[0], *(self._links[link].target for link in path)}) > len(path):
+                paths.append(path)
+        return sorted(paths, key=lambda path: (self.time(path), path))[:count]
 
     def with_ties(self, pair: tuple[str, str], count: int) -> list[LinkPath]:
         """The `count` quickest paths and those as quick as the last of them."""
@@ -70,7 +91,7 @@ class _RoadGraph:
         return [path for path in paths if self.time(path) <= cutoff]
 
 
-def _choose(graph: _RoadGraph, candidates: list[LinkPath], count: int) -> list[LinkPath]:
+def _choose(graph: RoadGraph, candidates: list[LinkPath], count: int) -> list[LinkPath]:
     """`count` of the candidates. Among ties, each pick shares the least driving time with the paths already chosen."""
     if len(candidates) <= count:
         return candidates
@@ -85,13 +106,25 @@ def _choose(graph: _RoadGraph, candidates: list[LinkPath], count: int) -> list[L
 
 def find_routes(scenario: Scenario, pairs: Sequence[tuple[str, str]]) -> list[PairRoutes]:
     """The routes of each of `pairs`."""
-    graph = _RoadGraph(scenario)
+    graph = RoadGraph(scenario)
     count, wanted = scenario.routes.per_pair, scenario.humans.routes_per_pair or scenario.routes.per_pair
     human_count = limits.ROUTES_PER_PAIR + 1 if wanted == "all" else wanted
     if human_count < count:
         raise InputError(f"humans.routes_per_pair: must be at least routes.per_pair ({count})", scenario.name)
+    fixed = defaultdict(list)
+    for route in scenario.routes.fixed:
+        path = tuple(graph.number[link] for link in route.links)
+        fixed[scenario.links[path[0]].source, scenario.links[path[-1]].target].append(path)
+    reachable = {origin: graph.destinations(origin) for origin in {origin for origin, _ in pairs}}
+    if cut_off := [pair for pair in pairs if pair[1] not in reachable[pair[0]]]:
+        raise InputError([f"demand: forbidden turns leave no route from {a!r} to {b!r}" for a, b in cut_off], scenario.name)
+    if len(pairs) > limits.ROUTES:
+        raise InputError(f"demand: over the limit of {limits.ROUTES} pairs", scenario.name)
     found, total = [], 0
     for pair in pairs:
+        if pair in fixed:
+            found.append(PairRoutes(fixed[pair], []))
+            continue
         shared = _choose(graph, graph.with_ties(pair, count), count)
         more = [path for path in graph.shortest(pair, human_count) if path not in shared] if human_count > count else []
         found.append(PairRoutes(shared, more[: human_count - len(shared)]))

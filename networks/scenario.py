@@ -83,13 +83,19 @@ class Link(Table):
     speed: Speed
     lanes: Lanes
     priority: Priority | None = None
+    shape: tuple[tuple[Number, Number], ...] | None = None  # points between its nodes, for drawings
 
 
-class Movement(Table):
-    """A turn from one link onto the next through a conflict point."""
+class Turn(Table):
+    """From one link onto the next."""
 
     source: Name = Field(alias="from")
     target: Name = Field(alias="to")
+
+
+class Movement(Turn):
+    """A turn through a conflict point."""
+
     priority: Priority | None = None
 
 
@@ -125,10 +131,15 @@ class Vehicles(Table):
     av_headway: Duration = 1.0
 
 
+class FixedRoute(Table):
+    links: tuple[Name, ...] = Field(min_length=1)
+
+
 class Routes(Table):
-    """How many shortest routes each pair gets."""
+    """A pair gets the `fixed` routes that join its nodes or, when there are none, its `per_pair` shortest."""
 
     per_pair: Annotated[int, Field(strict=True, ge=1, le=limits.ROUTES_PER_PAIR)] = 10
+    fixed: Annotated[tuple[FixedRoute, ...], Field(max_length=limits.ROUTES)] = ()
 
 
 class Humans(Table):
@@ -177,6 +188,7 @@ class Scenario(Table):
     accidents: Accidents = Accidents()
     nodes: tuple[Node, ...] = ()
     links: tuple[Link, ...] = Field(min_length=1)
+    forbidden_turns: tuple[Turn, ...] = ()
     conflicts: tuple[Conflict, ...] = ()
     demand: tuple[Demand, ...] = Field(min_length=1)
 

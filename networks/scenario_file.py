@@ -12,10 +12,12 @@ import tomli_w
 from pydantic import ValidationError
 
 from ctm2sumo.networks.checks import cross_problems
+from ctm2sumo.networks.csv_entries import accident_entries, demand_entries
+from ctm2sumo.networks.csv_table import Reading
 from ctm2sumo.networks.errors import InputError, check_format_version, suggestion
 from ctm2sumo.networks.files import read_toml, write_atomically
 from ctm2sumo.networks.scenario import FORMAT_VERSION, Scenario
-from ctm2sumo.networks.validation import field_problems
+from ctm2sumo.networks.validation import Origins, field_problems
 
 ScenarioSource: TypeAlias = Scenario | str | Path
 
@@ -29,14 +31,19 @@ def builtin_scenarios() -> list[str]:
 
 def parse_scenario(document: Mapping[str, Any], source: object = "scenario") -> Scenario:
     """Check plain data shaped like a scenario file. The InputError lists every problem under the name `source`."""
+    return parse_with_origins(document, source, Origins())
+
+
+def parse_with_origins(document: Mapping[str, Any], source: object, origins: Origins) -> Scenario:
+    """`parse_scenario` for a document with entries from other files, whose problems then name those files."""
     check_format_version(document.get("format_version", FORMAT_VERSION), FORMAT_VERSION, source)
     problems = list(cross_problems(document))
     try:
         scenario = Scenario.model_validate(document)
     except ValidationError as error:
-        raise InputError([*field_problems(error, Scenario), *problems], source) from None
-    if problems:
-        raise InputError(problems, source)
+        raise InputError(origins.located([*field_problems(error, Scenario), *problems]), source) from None
+    if problems or origins.problems:
+        raise InputError(origins.located(problems), source)
     return scenario
 
 
@@ -48,12 +55,30 @@ def load_scenario(source: ScenarioSource, overrides: Mapping[str, Any] | None = 
     if isinstance(source, Scenario):
         if not overrides:
             return source
-        document, label = source.document(), source.name
+        document, label, folder = source.document(), source.name, Path()
     else:
-        document, label = _read_document(source), str(source)
+        document, label, folder = _read_document(source), str(source), Path(source).parent
     for key, value in (overrides or {}).items():
         _override(document, key, value)
-    return parse_scenario(document, f"{label} (with {', '.join(overrides)} set)" if overrides else label)
+    label = f"{label} (with {', '.join(overrides)} set)" if overrides else label
+    return parse_with_origins(document, label, _inline_tables(document, folder))
+
+
+def _inline_tables(document: dict[str, Any], folder: Path) -> Origins:
+    """Replace `demand_file` and `accidents.file` by their rows, so that the scenario stands alone."""
+    origins, encoding = Origins(), document.pop("encoding", None)
+    for table, key, entries, place, read in (
+        (document, "demand_file", "demand", "demand", demand_entries),
+        (document.get("accidents"), "file", "scripted", "accidents.scripted", accident_entries),
+    ):
+        if not isinstance(table, dict) or key not in table or not isinstance(table.setdefault(entries, []), list):
+            continue
+        reading = Reading(origins.problems, encoding and str(encoding), ', or set encoding = "cp1252" (or whichever it is)')
+        try:
+            origins.extend(place, table[entries], read(folder / str(table.pop(key)), reading))
+        except InputError as error:
+            origins.problems += [f"{error.source}: {problem}" for problem in error.problems]
+    return origins
 
 
 def save_scenario(scenario: Scenario, path: str | Path) -> None:
@@ -89,7 +114,7 @@ def _override(document: dict[str, Any], key: str, value: object) -> None:
     parts = re.findall(r"[^.\[\]]+", key) or [key]
     table: Any = document
     for depth, part in enumerate(parts, start=1):
-        index: int | str = part
+        index: Any = part
         if isinstance(table, list) and part.isdecimal() and 1 <= int(part) <= len(table):
             index = int(part) - 1
         elif not isinstance(table, dict):

@@ -42,13 +42,17 @@ _SI: dict[Dimension, str] = {"length": "m", "time": "s", "speed": "m/s", "flow":
 _QUANTITY = re.compile(r"([-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|inf(?:inity)?|nan))\s*(.*)", re.IGNORECASE)
 
 
+def _unit_key(text: str) -> str:
+    return re.sub(r"\s*(?:/|\bper\b)\s*", "/", text.casefold().strip()).rstrip(".")
+
+
 def parse_quantity(text: object, dimension: Dimension) -> float:
     """The SI value of `text`. Raises ValueError with the cause when it is not a finite quantity of `dimension`."""
     example = f'"{_EXAMPLES[dimension]}"'
-    match = _QUANTITY.fullmatch(unicodedata.normalize("NFKC", str(text)).strip())
+    match = _QUANTITY.fullmatch(unicodedata.normalize("NFKC", str(text)).strip().replace("\u2212", "-"))
     if match is None:
         raise ValueError(f"{text!r} is not a number with a unit, such as {example}")
-    unit = re.sub(r"\s*(?:/|\bper\b)\s*", "/", match[2].casefold()).rstrip(".")
+    unit = _unit_key(match[2])
     if not unit:
         raise ValueError(f"{text!r} has no unit; write it like {example}")
     if re.match(r",?\d", unit):
@@ -60,6 +64,10 @@ def parse_quantity(text: object, dimension: Dimension) -> float:
     if not math.isfinite(value):
         raise ValueError(f"{text!r} is not finite")
     return value
+
+
+def is_unit(text: str, dimension: Dimension) -> bool:
+    return _unit_key(text) in _UNITS[dimension]
 
 
 def format_quantity(value: float, dimension: Dimension) -> str:

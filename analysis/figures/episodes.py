@@ -24,7 +24,7 @@ def load_scale() -> TwoSlopeNorm:
 
 def example_seed(results: Results) -> int:
     """The first of the seeds with the most finished episodes."""
-    return int(results.episodes.groupby("seed").size().idxmax())
+    return int(results.episodes["seed"].mode()[0])
 
 
 def vehicles_by_cell(results: Results, controller: str, engine: str, seed: int) -> Floats:

@@ -1,6 +1,7 @@
 """Figures of training, calibration and accident sweeps."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -90,7 +91,7 @@ def fundamental_diagram_figure(calibration: Calibration, runs: pd.DataFrame) -> 
             if road.site.stands_for(fit.site._replace(kind="road", lanes=(*fit.approach, fit.lanes)[0], approach=()))
         ]
         queued = runs[runs["site"].isin(behind) & (runs["purpose"] == "discharge")].dropna(subset="queue_flow")
-        colours = {"cmap": "viridis", "vmin": 0, "vmax": 1, "s": 16, "zorder": 3}
+        colours: dict[str, Any] = {"cmap": "viridis", "vmin": 0, "vmax": 1, "s": 16, "zorder": 3}
         dots = panel.scatter(1000 * free["density"], 3600 * free["flow"] / road.lanes, c=free["autonomy"], **colours)
         panel.scatter(1000 * queued["queue_density"], 3600 * queued["queue_flow"], c=queued["autonomy"], **colours)
         for level in _DRAWN_AUTONOMY:

@@ -1,6 +1,7 @@
 """Figures on the network's map."""
 
 import io
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -32,7 +33,7 @@ def _segments(cells: pd.DataFrame) -> Floats:
     return np.asarray(ends + 0.008 * np.ptp(ends.reshape(-1, 2), axis=0).max() * right[:, None])
 
 
-def _draw_roads(axes: Axes, cells: pd.DataFrame, **options: object) -> LineCollection:
+def _draw_roads(axes: Axes, cells: pd.DataFrame, **options: Any) -> LineCollection:
     width = cells["lanes"].to_numpy() / cells["lanes"].max() * (5 if len(cells) < 300 else 2.5)
     roads = LineCollection(list(_segments(cells)), linewidths=width, **options)
     axes.add_collection(roads)

@@ -1,7 +1,7 @@
 """The kinds of figure in the paper's results section."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import matplotlib
 import numpy as np
@@ -25,7 +25,7 @@ class Panel(NamedTuple):
 def controllers_figure(panels: Mapping[str, Panel]) -> Figure:
     """Mean vehicles over time with equilibrium lines. The lower row repeats the upper, close around the policy."""
     figure, axes = grid(2, len(panels), max(3.2, 7.6 / len(panels)), 2.5, sharex=True)
-    legend = {}
+    legend: dict[str, Any] = {}
     for (whole, close), (title, (totals, found)) in zip(axes.T, panels.items(), strict=True):
         policy = totals[totals["controller"] == "ppo"].groupby("minute")["vehicles"].mean()
         lines = {
@@ -57,7 +57,7 @@ def controllers_figure(panels: Mapping[str, Panel]) -> Figure:
         legend |= dict(zip(*whole.get_legend_handles_labels()[::-1], strict=True))
     for panel in axes[:, 0]:
         panel.set_ylabel("vehicles")
-    figure.legend(legend.values(), legend, loc="outside upper center", ncols=3)
+    figure.legend(handles=legend.values(), loc="outside upper center", ncols=3)
     return figure
 
 

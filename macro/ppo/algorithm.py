@@ -49,7 +49,7 @@ class Collector:
         vehicles = np.empty((decisions + 1, ctm.size))
         gains = agent.gains.cpu().numpy()[..., None]
         ctm.reset(draws, drop_overfull=rng is not None)
-        features = self._features(ctm.traffic.count, ctm.road.closed)
+        features = self._features(ctm.traffic.present, ctm.road.closed)
         for decision in range(decisions + 1):
             inputs[decision] = agent.scaled(torch.from_numpy(features).to(device).T)
             vehicles[decision] = ctm.traffic.total
@@ -58,7 +58,7 @@ class Collector:
                 logits = actions[decision].cpu().numpy().T.copy()
                 for _ in range(min(self._hold, network.intervals - ctm.interval)):
                     ctm.advance(softmax_shares(network, logits + feedback(features, gains)))
-                    features = self._features(ctm.traffic.count, ctm.road.closed)
+                    features = self._features(ctm.traffic.present, ctm.road.closed)
         return Rollout(inputs, actions, log_densities, torch.from_numpy(vehicles).float().to(device))
 
 

@@ -35,12 +35,10 @@ class Run:
     def __init__(
         self, scenario: Scenario, out: Path, settings: PpoSettings, calibration: Calibration | None, device: str
     ) -> None:
-        # An episode is a whole number of control intervals.
-        unit = math.lcm(60, round(scenario.control_interval)) // 60
-        self.network = build_network(
-            load_scenario(scenario, {"minutes": math.ceil(settings.episode_minutes / unit) * unit})
-        )
-        settings = settings.resolved(len(self.network.av_routes))
+        settings = settings.resolved(len(build_network(scenario).av_routes), scenario.minutes)
+        unit = math.lcm(60, round(scenario.control_interval)) // 60  # an episode is a whole number of intervals
+        minutes = math.ceil((settings.episode_minutes or scenario.minutes) / unit) * unit
+        self.network = build_network(load_scenario(scenario, {"minutes": minutes}))
         self.out, self.settings, self.calibration = out, settings, calibration
         self.physics = physics_of(self.network, calibration)
         self.steps_per_update = settings.environments * self.network.intervals

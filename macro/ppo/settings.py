@@ -23,12 +23,13 @@ class PpoSettings(Table):
     warm_start: Annotated[int, Field(ge=0)] | None = None
     """Generations of CMA-ES for the linear rule that the actor starts as. With 0 it starts from an even split.
 
-    By default 100 for up to 8 AV routes, and 0 for more, where the search ends in saturated splits that PPO cannot leave.
+    By default 100 for up to 8 AV routes. With more the search ends in saturated splits that PPO cannot leave, so 0.
     """
     environments: Annotated[Count, Field(le=65_536)] = 128
     siblings: Count = 4
     """Environments that share a draw. Their mean advantage is a baseline that cancels the luck of that draw."""
-    episode_minutes: Annotated[Count, Field(le=limits.MINUTES)] = 300
+    episode_minutes: Annotated[Count, Field(le=limits.MINUTES)] | None = None
+    """By default 300, or the scenario's minutes if those are fewer."""
     hold: Count = 6
     """Intervals for which training keeps the perceptron's output and its noise. A trained policy acts in every one."""
     hidden: Annotated[Count, Field(le=4096)] = 256
@@ -58,11 +59,12 @@ class PpoSettings(Table):
             raise ValueError(f"environments ({self.environments}) must be a multiple of siblings ({self.siblings})")
         return self
 
-    def resolved(self, routes: int) -> Self:
-        """With the defaults that depend on the number of AV `routes` filled in."""
+    def resolved(self, routes: int, minutes: int) -> Self:
+        """With the defaults that depend on the number of AV `routes` and the scenario's `minutes` filled in."""
         generations = (100 if routes <= 8 else 0) if self.warm_start is None else self.warm_start
         exploration = self.exploration or (0.3 if generations else 1.0)
-        return self.model_copy(update={"warm_start": generations, "exploration": exploration})
+        episode = self.episode_minutes or min(300, minutes)
+        return self.model_copy(update={"warm_start": generations, "exploration": exploration, "episode_minutes": episode})
 
     @classmethod
     def preset(cls, name: str = "laptop", changes: Mapping[str, Any] | None = None) -> Self:

@@ -1,0 +1,94 @@
+"""What importers are told, and what they fill in."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import count
+
+from ctm2sumo.networks import limits
+from ctm2sumo.networks.csv_entries import Located
+from ctm2sumo.networks.csv_table import Reading
+from ctm2sumo.networks.errors import InputError, check_count
+from ctm2sumo.networks.units import Dimension, is_unit, parse_quantity
+
+
+@dataclass(frozen=True, kw_only=True)
+class ImportOptions:
+    """Units apply only where a file states none."""
+
+    length_unit: str | None = None
+    time_unit: str | None = None
+    speed_unit: str | None = None
+    flow_unit: str | None = None
+    encoding: str | None = None
+    lane_capacity: str = "1800 veh/h"  # to derive lanes from a link's capacity
+    road_types: Sequence[str] = ()  # of a SUMO network; by default all
+    pairs: Sequence[str] = ()  # as "FROM>TO"
+    largest: int | None = None  # pairs to keep
+    load: float | None = None  # the share of the most servable demand to scale to
+    routes_per_pair: int = 3
+    step: str | None = None  # by default the longest that keeps free-flow times within 5%
+    minutes: int | None = None
+    merge: bool = True
+
+    def __post_init__(self) -> None:
+        problems = [f"{unit!r} is not a unit of {name}" for name, unit in self.units.items() if not is_unit(unit, name)]
+        try:
+            if parse_quantity(self.lane_capacity, "flow") <= 0:
+                raise ValueError("must be above 0")
+        except ValueError as error:
+            problems.append(f"lane capacity: {error}")
+        if self.load is not None and not 0 < self.load <= 10:
+            problems.append(f"the load must be above 0 and at most 10, not {self.load}")
+        if problems:
+            raise InputError(problems)
+        if self.largest is not None:
+            check_count("largest", self.largest, limits.ROUTES)
+
+    @property
+    def units(self) -> dict[Dimension, str]:
+        units: dict[Dimension, str | None]
+        units = {"length": self.length_unit, "time": self.time_unit, "speed": self.speed_unit, "flow": self.flow_unit}
+        return {dimension: unit for dimension, unit in units.items() if unit}
+
+    def lanes_for(self, capacity: float) -> int:
+        """From veh/s."""
+        return max(1, round(min(limits.LANES, capacity / parse_quantity(self.lane_capacity, "flow"))))
+
+
+@dataclass
+class Draft:
+    """Entries as a scenario file has them, each with the file and line that it came from."""
+
+    options: ImportOptions
+    reading: Reading
+    nodes: list[Located] = field(default_factory=list)
+    links: list[Located] = field(default_factory=list)
+    forbidden_turns: list[Located] = field(default_factory=list)
+    demand: list[Located] = field(default_factory=list)
+    accidents: list[Located] = field(default_factory=list)
+    minutes: int | None = None
+    notes: list[str] = field(default_factory=list)
+    tally: Counter[str] = field(default_factory=Counter)  # notes that have a count, as "Dropped {} edges"
+    lost_flow: float = 0.0  # mean veh/s of the demand that could not be placed
+    drop_unreachable: bool = False  # for formats whose demand is not written by hand
+
+    def all_notes(self) -> list[str]:
+        return [*self.notes, *(note.replace("{}", f"{number:,}", 1) for note, number in self.tally.items() if number)]
+
+
+def short(value: float) -> str:
+    """Six significant digits, without an exponent."""
+    return f"{float(f'{value:.6g}'):.12f}".rstrip("0").rstrip(".")
+
+
+def road(length: float, speed: float) -> dict[str, str]:
+    """SI values as a reader likes to see them."""
+    return {"length": f"{short(length)} m", "speed": f"{short(speed * 3.6)} km/h"}
+
+
+def free_name(name: str, taken: set[str]) -> str:
+    """`name`, numbered if it is `taken`, which it then is."""
+    free = next(each for each in (name if n == 1 else f"{name} ({n})" for n in count(1)) if each not in taken)
+    taken.add(free)
+    return free
