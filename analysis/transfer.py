@@ -80,7 +80,10 @@ def study_table(folder: str | Path) -> pd.DataFrame:
         if len(table := tables.comparison(results)):
             for more in (tables.savings(results), criteria(results)):
                 table = table.merge(more.drop(columns="seeds", errors="ignore"), "left", keys) if len(more) else table
-            setting: dict[str, Any] = {"condition": manifest.parent.name.rpartition("-")[0], "minutes": results.scenario.minutes}
+            setting: dict[str, Any] = {
+                "condition": manifest.parent.name.rpartition("-")[0],
+                "minutes": results.scenario.minutes,
+            }
             frames.append(table.assign(**setting, demand_scale=results.scenario.demand_scale))
     if not frames:
         raise InputError("holds no finished episodes of a study", folder)

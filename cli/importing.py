@@ -24,7 +24,9 @@ def import_(
     largest: Annotated[int | None, Option(help="Keep this many of the largest pairs.")] = None,
     load: Annotated[float | None, Option(help="Scale the demand to this share of what the routes can serve.")] = None,
     routes: Annotated[int, Option(help="Shortest routes per pair.")] = 3,
-    step: Annotated[str | None, Option(help='Such as "10 s". By default the longest that keeps route times within 5%.')] = None,
+    step: Annotated[
+        str | None, Option(help='Such as "10 s". By default the longest that keeps route times within 5%.')
+    ] = None,
     minutes: Annotated[int | None, Option(min=1, help="By default 120, or as long as SUMO's demand lasts.")] = None,
     merge: Annotated[bool, Option(help="Join chains of short links.")] = True,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace the scenario file if it exists.")] = False,
@@ -53,7 +55,9 @@ def import_(
     imported = import_scenario(files, out, options, overwrite=overwrite)
     overview = describe(imported.scenario)
     if json:
-        output.print_json({"file": out, "notes": imported.notes, "kept_share": imported.kept_share, **overview.to_dict()})
+        output.print_json(
+            {"file": out, "notes": imported.notes, "kept_share": imported.kept_share, **overview.to_dict()}
+        )
         return
     output.print_lines([*imported.notes, *overview.sentences()])
     output.print_lines(overview.warnings, "Warning: ")

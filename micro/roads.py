@@ -79,7 +79,10 @@ def plan_roads(network: Network) -> Roads:
             if cell + 1 == first_cell[link + 1]:
                 left = min(left, _MERGE_SHARE_OF_LINK * first.length)
         if left > _SHORTEST_EDGE:
-            pieces[cell] = (wide._replace(id=f"c{cell}merge", length=left), main[cell]._replace(length=first.length - left))
+            pieces[cell] = (
+                wide._replace(id=f"c{cell}merge", length=left),
+                main[cell]._replace(length=first.length - left),
+            )
         closing[first_cell[link] : cell] = [cell] * (cell - first_cell[link])
         lanes = [(stream.id, lane) for stream in streams for lane in range(stream.lanes)]
         connections += [Connection(*lane, pieces[first_cell[link]][0].id, place) for place, lane in enumerate(lanes)]

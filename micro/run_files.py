@@ -110,6 +110,7 @@ def write_live_config(options: SumoOptions, seed: int, folder: Path) -> None:
 
 
 def write_replay(
+    roads: Roads,
     released: Iterable[tuple[int, int, int, int]],
     closures: list[Closure],
     end: int,
@@ -126,9 +127,10 @@ def write_replay(
     (folder / _RELEASED_FILE).write_bytes(gzip.compress(f"<routes>\n{''.join(lines)}</routes>\n".encode(), 1, mtime=0))
     root = Element("additional")
     for number, closure in enumerate(closures):
-        rerouter = element(
-            root, "rerouter", {"id": f"closure{number}", "edges": closure.lane.rpartition("_")[0], "probability": 0}
-        )
+        # Drivers on a rerouter's edges notice the change at once. Under TraCI, those on the edge and just before it do.
+        edge = closure.lane.rpartition("_")[0]
+        near = " ".join(sorted({edge, *(each.source for each in roads.connections if each.target == edge)}))
+        rerouter = element(root, "rerouter", {"id": f"closure{number}", "edges": near, "probability": 0})
         interval = element(rerouter, "interval", {"begin": closure.start, "end": closure.end})
         element(interval, "closingLaneReroute", {"id": closure.lane, "disallow": "all"})
     write_xml(root, folder / _CLOSURES_FILE)

@@ -84,7 +84,11 @@ class Simulation:
 
     def _closing_edges(self, cell: int) -> list[Edge]:
         edges, link = [self._roads.cells[cell][-1]], int(self._network.cells.link[cell])
-        if (entry := self._roads.entries.get(link)) and cell == self._network.first_cell[link] and len(self._roads.cells[cell]) == 1:
+        if (
+            (entry := self._roads.entries.get(link))
+            and cell == self._network.first_cell[link]
+            and len(self._roads.cells[cell]) == 1
+        ):
             edges.append(entry)  # or vehicles would be inserted facing the closure
         return edges
 
@@ -158,4 +162,4 @@ def simulation(network: Network, draw: Draw, options: SumoOptions, folder: Path)
         run = Simulation(sumo, network, roads, placed)
         yield run
     released = ((n, run.kinds[n], run.routes[n], run.released_at[n]) for n in range(len(placed), len(run.kinds)))
-    run_files.write_replay(released, run.all_closures(), run.second + 1, options, draw.seed, folder)
+    run_files.write_replay(roads, released, run.all_closures(), run.second + 1, options, draw.seed, folder)

@@ -124,8 +124,14 @@ def _turns_and_routes(document: Mapping[str, Any], ends: Ends) -> Iterator[str]:
         if broken := list(_path(place, links, ends)):
             yield from broken
             continue
-        yield from (f"{place}: the turn from {a!r} to {b!r} is forbidden" for a, b in pairwise(links) if (a, b) in forbidden)
-        yield from (f"{place}: drives through {ends[link][1]!r}, which is no through node" for link in links[:-1] if ends[link][1] in closed)
+        yield from (
+            f"{place}: the turn from {a!r} to {b!r} is forbidden" for a, b in pairwise(links) if (a, b) in forbidden
+        )
+        yield from (
+            f"{place}: drives through {ends[link][1]!r}, which is no through node"
+            for link in links[:-1]
+            if ends[link][1] in closed
+        )
         if len(set(links)) < len(links):
             yield f"{place}: uses a link twice"
         if first.setdefault(links, place) != place:

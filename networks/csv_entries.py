@@ -39,4 +39,7 @@ def demand_entries(path: Path, reading: Reading, columns: dict[str, Column] = DE
 def accident_entries(path: Path, reading: Reading) -> Iterator[Located]:
     for row in read_rows(path, ACCIDENTS, reading):
         times = {key: row.quantity(key, "time") for key in ("start", "duration")}
-        yield row.place, given({"link": row.name("link"), "at": row.quantity("at", "length"), **times, "lanes": row.count("lanes")})
+        yield (
+            row.place,
+            given({"link": row.name("link"), "at": row.quantity("at", "length"), **times, "lanes": row.count("lanes")}),
+        )

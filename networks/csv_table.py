@@ -161,27 +161,52 @@ def read_rows(path: Path, columns: Mapping[str, Column], reading: Reading) -> li
     text = read_text(path, reading.encoding, reading.remedy)
     try:
         delimiter, header_line, header = _find_header(text, columns)
-        records = [(line, cells) for line, cells in _records(text, delimiter) if line > header_line and cells != header.headings]
+        records = [
+            (line, cells)
+            for line, cells in _records(text, delimiter)
+            if line > header_line and cells != header.headings
+        ]
     except csv.Error as error:
         raise InputError(f"not a CSV table: {error}", path) from None
-    problems = [f"no column is headed {key!r}" for key, column in columns.items() if column.required and key not in header.found]
-    problems += [f"line {header_line}: more than one column gives {key!r}" for key, places in header.found.items() if len(places) > 1]
+    problems = [
+        f"no column is headed {key!r}" for key, column in columns.items() if column.required and key not in header.found
+    ]
+    problems += [
+        f"line {header_line}: more than one column gives {key!r}"
+        for key, places in header.found.items()
+        if len(places) > 1
+    ]
     if problems:
         raise InputError(problems, path)
     taken = {places[0][0] for places in header.found.values()}
-    reading.unused += [f"{each!r} in {path.name}" for index, each in enumerate(header.headings) if each and index not in taken]
+    reading.unused += [
+        f"{each!r} in {path.name}" for index, each in enumerate(header.headings) if each and index not in taken
+    ]
     width = max(index for index, heading in enumerate(header.headings) if heading) + 1
     lines = {}
     for line, cells in records:
         if any(cells[width:]):
-            reading.problems.append(f"{path}, line {line}: has more cells than the header; a {delimiter!r} within one needs quotes")
+            reading.problems.append(
+                f"{path}, line {line}: has more cells than the header; a {delimiter!r} within one needs quotes"
+            )
         else:
-            lines[line] = {key: (cells[index], unit) for key, [(index, unit)] in header.found.items() if index < len(cells)}
+            lines[line] = {
+                key: (cells[index], unit) for key, [(index, unit)] in header.found.items() if index < len(cells)
+            }
     numeric = [key for key, column in columns.items() if column.numeric or column.dimension]
     marks = decimal_marks(cells[key][0] for cells in lines.values() for key in numeric if key in cells)
     rows = []
     for line, values in lines.items():
         # Without evidence, a point is decimal in a file that is not separated by semicolons; a comma stays in doubt.
-        points_only = not marks and delimiter != ";" and not any("," in values[key][0] for key in numeric if key in values)
-        rows.append(Row(f"{path}, line {line}", values, next(iter(marks)) if len(marks) == 1 else "." if points_only else None, reading))
+        points_only = (
+            not marks and delimiter != ";" and not any("," in values[key][0] for key in numeric if key in values)
+        )
+        rows.append(
+            Row(
+                f"{path}, line {line}",
+                values,
+                next(iter(marks)) if len(marks) == 1 else "." if points_only else None,
+                reading,
+            )
+        )
     return rows

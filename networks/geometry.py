@@ -56,6 +56,8 @@ def cell_ends(network: Network) -> Floats:
     ends = np.zeros((network.cell_count, 2, 2))
     for line, (first, last) in zip(_in_metres(network.scenario)[1], pairwise(network.first_cell), strict=True):
         along = _distances(line)
-        points = np.stack([np.interp(np.linspace(0, along[-1], last - first + 1), along, axis) for axis in line.T], axis=1)
+        points = np.stack(
+            [np.interp(np.linspace(0, along[-1], last - first + 1), along, axis) for axis in line.T], axis=1
+        )
         ends[first:last, 0], ends[first:last, 1] = points[:-1], points[1:]
     return ends

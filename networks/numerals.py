@@ -4,7 +4,9 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-_NUMERAL = re.compile(r"([-+]?(?:\d{1,3}(?:[ '’]\d{3})+(?![\d])[\d.,]*|[\d.,]*\d[\d.,]*))(e[-+]?\d+)?\s*(.*)", re.IGNORECASE)  # noqa: RUF001
+_NUMERAL = re.compile(
+    r"([-+]?(?:\d{1,3}(?:[ '’]\d{3})+(?![\d])[\d.,]*|[\d.,]*\d[\d.,]*))(e[-+]?\d+)?\s*(.*)", re.IGNORECASE
+)
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+") for mark in ".,"}
 _OTHER = {".": ",", ",": "."}
 
@@ -35,7 +37,9 @@ def read_numeral(text: str, decimal: str | None) -> tuple[str, str]:
     mark = _evidence(digits) or decimal or (None if re.search("[.,]", digits) else ".")
     if mark is None:
         whole, fraction = re.split("[.,]", digits)
-        raise ValueError(f"{text!r} could be {whole}{fraction} or {whole} and a fraction; write {whole}{fraction} or {digits}0")
+        raise ValueError(
+            f"{text!r} could be {whole}{fraction} or {whole} and a fraction; write {whole}{fraction} or {digits}0"
+        )
     whole, _, fraction = digits.partition(mark)
     if re.search("[.,]", fraction) or (_OTHER[mark] in whole and not _GROUPED[_OTHER[mark]].fullmatch(whole)):
         raise ValueError(f"{text!r} is not a number")

@@ -49,7 +49,10 @@ class RoadGraph:
         arcs = []
         for number, link in enumerate(links):
             leaving[link.source].append(number)
-            arcs += [(self._start[link.source], number, self.millis[number]), (number, self._end[link.target], self.millis[number])]
+            arcs += [
+                (self._start[link.source], number, self.millis[number]),
+                (number, self._end[link.target], self.millis[number]),
+            ]
         for number, link in enumerate(links):
             onward = leaving[link.target] if link.target in self._restricted else ()
             arcs += [(number, n, self.millis[number] + self.millis[n]) for n in onward if (number, n) not in forbidden]
@@ -117,7 +120,9 @@ def find_routes(scenario: Scenario, pairs: Sequence[tuple[str, str]]) -> list[Pa
         fixed[scenario.links[path[0]].source, scenario.links[path[-1]].target].append(path)
     reachable = {origin: graph.destinations(origin) for origin in {origin for origin, _ in pairs}}
     if cut_off := [pair for pair in pairs if pair[1] not in reachable[pair[0]]]:
-        raise InputError([f"demand: forbidden turns leave no route from {a!r} to {b!r}" for a, b in cut_off], scenario.name)
+        raise InputError(
+            [f"demand: forbidden turns leave no route from {a!r} to {b!r}" for a, b in cut_off], scenario.name
+        )
     if len(pairs) > limits.ROUTES:
         raise InputError(f"demand: over the limit of {limits.ROUTES} pairs", scenario.name)
     found, total = [], 0

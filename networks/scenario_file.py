@@ -73,7 +73,9 @@ def _inline_tables(document: dict[str, Any], folder: Path) -> Origins:
     ):
         if not isinstance(table, dict) or key not in table or not isinstance(table.setdefault(entries, []), list):
             continue
-        reading = Reading(origins.problems, encoding and str(encoding), ', or set encoding = "cp1252" (or whichever it is)')
+        reading = Reading(
+            origins.problems, encoding and str(encoding), ', or set encoding = "cp1252" (or whichever it is)'
+        )
         try:
             origins.extend(place, table[entries], read(folder / str(table.pop(key)), reading))
         except InputError as error:

@@ -1,6 +1,7 @@
 """Model predictive control, as the paper's baseline."""
 
 import math
+from contextlib import suppress
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,8 +16,9 @@ from ctm2sumo.networks.errors import InputError, check_count
 from ctm2sumo.networks.network import Network
 
 _MOST_BLOCKS = 4  # of intervals that share one action; a 4-minute horizon has one a minute
-_NUDGE = 0.01  # of a logit, for finite differences
-_LOGIT_BOUND = 4.0  # so that a plan carried over from the last decision is never saturated
+# A plan holds weights, not logits, whose gradient would vanish wherever the last decision left a route unused.
+_WEIGHTS = (1e-3, 1.0)
+_NUDGE = 0.005  # of a weight, for finite differences
 _MOST_BATCH_VALUES = 50_000_000
 
 
@@ -46,34 +48,38 @@ class Mpc(Controller):
     def reset(self, network: Network, rng: np.random.Generator) -> None:
         super().reset(network, rng)
         self._ctm = Ctm(network, self._size, self._physics)
-        self._plan = np.zeros(self._blocks * len(network.av_routes))
+        self._plan = np.full(self._blocks * len(network.av_routes), 0.5)
+        # Scaled so that L-BFGS's first step, which is the bare gradient, moves the weights part of their range.
+        self._unit = max(1.0, network.demand.sum() * network.scenario.control_interval) * self._intervals
 
-    def _cost_and_gradient(self, plan: Floats, observation: Observation) -> tuple[float, Floats]:
-        """The plan and one nudged copy per logit run side by side in one batch."""
-        plans = plan[:, None] + _NUDGE * np.eye(len(plan), len(plan) + 1, k=1)
-        blocks = [
-            softmax_shares(self.network, block).repeat(self._futures, axis=1) for block in np.split(plans, self._blocks)
-        ]
+    def _costs(self, plans: Floats, observation: Observation) -> Floats:
+        """[plan] of [block and AV route, plan] weights, all in one batch."""
+        blocks = [softmax_shares(self.network, np.log(each)) for each in np.split(plans, self._blocks)]
+        blocks = [shares.repeat(self._futures, axis=1) for shares in blocks]
         self._ctm.restore(observation)
         vehicles = np.zeros(self._size)
         for interval in range(self._intervals):
             self._ctm.advance(blocks[interval * self._blocks // self._intervals])
             vehicles += self._ctm.traffic.total
-        costs = vehicles.reshape(-1, self._futures).mean(axis=1)
-        # Rounding leaves a flat cost flat, where float noise would otherwise steer the plan.
-        return float(costs[0]), np.round((costs[1:] - costs[0]) / _NUDGE, 2)
+        return np.asarray(vehicles.reshape(-1, self._futures).mean(axis=1) / self._unit)
 
     def act(self, observation: Observation) -> ArrayLike:
         from scipy.optimize import minimize
 
         sample_futures(self._ctm, observation, self._intervals, self._futures, self.rng)
-        self._plan = minimize(
-            self._cost_and_gradient,
-            self._plan,
-            args=(observation,),
-            jac=True,
-            method="L-BFGS-B",
-            bounds=[(-_LOGIT_BOUND, _LOGIT_BOUND)] * len(self._plan),
-            options={"maxfun": self._iterations, "maxls": 4, "ftol": 1e-6},
-        ).x
-        return softmax_shares(self.network, self._plan[: len(self.network.av_routes)])
+        tried: list[tuple[float, Floats]] = []
+
+        def cost_and_gradient(plan: Floats) -> tuple[float, Floats]:
+            if len(tried) == self._iterations:
+                raise StopIteration  # scipy's own limit is checked only between line searches
+            costs = self._costs(plan[:, None] + _NUDGE * np.eye(len(plan), len(plan) + 1, k=1), observation)
+            tried.append((costs[0], plan.copy()))
+            # Rounding leaves a flat cost flat, where float noise would otherwise steer the plan.
+            return float(costs[0]), np.round((costs[1:] - costs[0]) / _NUDGE, 4)
+
+        with suppress(StopIteration):
+            bounds = [_WEIGHTS] * len(self._plan)
+            minimize(cost_and_gradient, self._plan, jac=True, method="L-BFGS-B", bounds=bounds, options={"ftol": 1e-7})
+        # The cost has kinks, on which a line search can fail after passing better plans than it returns.
+        self._plan = min(tried, key=lambda each: each[0])[1]
+        return self._plan[: len(self.network.av_routes)]

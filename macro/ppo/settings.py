@@ -26,7 +26,7 @@ class PpoSettings(Table):
     By default 100 for up to 8 AV routes. With more the search ends in saturated splits that PPO cannot leave, so 0.
     """
     environments: Annotated[Count, Field(le=65_536)] = 128
-    siblings: Count = 4
+    siblings: Count = 8
     """Environments that share a draw. Their mean advantage is a baseline that cancels the luck of that draw."""
     episode_minutes: Annotated[Count, Field(le=limits.MINUTES)] | None = None
     """By default 300, or the scenario's minutes if those are fewer."""
@@ -36,13 +36,13 @@ class PpoSettings(Table):
     """Width of the two hidden layers of the actor and of the critic."""
     epochs: Count = 2
     minibatch: Count = 512
-    learning_rate: Positive = 1e-3
+    learning_rate: Positive = 8e-4
     """Falls linearly to 0."""
     clip: Positive = 0.2
     anneal_clip: bool = False
     entropy: Annotated[Number, Field(ge=0)] = 0.001
     gamma: Share = 0.997
-    gae_lambda: Share = 0.985
+    gae_lambda: Share = 0.965
     adam_epsilon: Positive = 1e-5
     max_gradient_norm: Positive = 0.5
     exploration: Positive | None = None
@@ -64,7 +64,9 @@ class PpoSettings(Table):
         generations = (100 if routes <= 8 else 0) if self.warm_start is None else self.warm_start
         exploration = self.exploration or (0.3 if generations else 1.0)
         episode = self.episode_minutes or min(300, minutes)
-        return self.model_copy(update={"warm_start": generations, "exploration": exploration, "episode_minutes": episode})
+        return self.model_copy(
+            update={"warm_start": generations, "exploration": exploration, "episode_minutes": episode}
+        )
 
     @classmethod
     def preset(cls, name: str = "laptop", changes: Mapping[str, Any] | None = None) -> Self:

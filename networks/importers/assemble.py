@@ -74,7 +74,9 @@ def _mean_flow(entry: dict[str, Any], minutes: int) -> float:
     return demand.rate * max(0, min(demand.end or 60 * minutes, 60 * minutes) - (demand.start or 0)) / (60 * minutes)
 
 
-def _document(draft: Draft, name: str, minutes: int, origins: Origins, demand: list[tuple[str, dict[str, Any]]]) -> dict[str, Any]:
+def _document(
+    draft: Draft, name: str, minutes: int, origins: Origins, demand: list[tuple[str, dict[str, Any]]]
+) -> dict[str, Any]:
     touched = {link.get(end) for _, link in draft.links for end in ("from", "to")}
     document: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
@@ -87,7 +89,12 @@ def _document(draft: Draft, name: str, minutes: int, origins: Origins, demand: l
         "accidents": {"per_hour": 0 if draft.accidents else 0.6, "scripted": []},
     }
     nodes = [(place, node) for place, node in draft.nodes if node.get("id") in touched or "id" not in node]
-    for key, entries in {"nodes": nodes, "links": draft.links, "forbidden_turns": draft.forbidden_turns, "demand": demand}.items():
+    for key, entries in {
+        "nodes": nodes,
+        "links": draft.links,
+        "forbidden_turns": draft.forbidden_turns,
+        "demand": demand,
+    }.items():
         origins.extend(key, document.setdefault(key, []), entries)
     origins.extend("accidents.scripted", document["accidents"]["scripted"], draft.accidents)
     return document
@@ -101,9 +108,13 @@ def _drop_unreachable(draft: Draft, name: str) -> None:
     except InputError:
         return  # the full check names the files and lines
     nodes = {each[end] for _, each in draft.links for end in ("from", "to")}
-    reachable = {origin: graph.destinations(origin) for origin in {entry.get("from") for _, entry in draft.demand} & nodes}
+    reachable = {
+        origin: graph.destinations(origin) for origin in {entry.get("from") for _, entry in draft.demand} & nodes
+    }
     # An unknown node is a mistake, and stays to be reported.
-    kept = [(p, e) for p, e in draft.demand if not {e.get("from"), e.get("to")} <= nodes or e["to"] in reachable[e["from"]]]
+    kept = [
+        (p, e) for p, e in draft.demand if not {e.get("from"), e.get("to")} <= nodes or e["to"] in reachable[e["from"]]
+    ]
     draft.tally["Dropped {} entries of demand that have no route."] += len(draft.demand) - len(kept)
     draft.demand = kept
 
@@ -117,9 +128,13 @@ def _select_demand(draft: Draft, name: str, minutes: int) -> float:
             raise InputError("the files hold no demand; add some, or name pairs with --pair and give a --load")
         draft.demand = [("--pair", {"from": a, "to": b, "rate": "1000 veh/h"}) for a, b in dict.fromkeys(named)]
     total = draft.lost_flow + sum(_mean_flow(entry, minutes) for _, entry in draft.demand)
-    trips = [(place, entry) for place, entry in draft.demand if not entry.get("from") or entry["from"] != entry.get("to")]
+    trips = [
+        (place, entry) for place, entry in draft.demand if not entry.get("from") or entry["from"] != entry.get("to")
+    ]
     draft.tally["Dropped {} entries of demand that start and end at one node."] += len(draft.demand) - len(trips)
-    draft.demand = [(place, entry) for place, entry in trips if "rate" not in entry or parse_quantity(entry["rate"], "flow")]
+    draft.demand = [
+        (place, entry) for place, entry in trips if "rate" not in entry or parse_quantity(entry["rate"], "flow")
+    ]
     if draft.drop_unreachable and draft.links:
         _drop_unreachable(draft, name)
     flows = defaultdict[tuple[Any, Any], float](float)
@@ -136,13 +151,22 @@ def _select_demand(draft: Draft, name: str, minutes: int) -> float:
 
 
 def import_scenario(
-    files: Sequence[str | Path], out: str | Path | None = None, options: ImportOptions | None = None, *, overwrite: bool = False
+    files: Sequence[str | Path],
+    out: str | Path | None = None,
+    options: ImportOptions | None = None,
+    *,
+    overwrite: bool = False,
 ) -> Imported:
     """Make a scenario of SUMO, TNTP and CSV files, and write it to `out` if that is given."""
-    paths, options = [Path(file) for file in ([files] if isinstance(files, str | Path) else files)], options or ImportOptions()
+    paths, options = (
+        [Path(file) for file in ([files] if isinstance(files, str | Path) else files)],
+        options or ImportOptions(),
+    )
     if out and Path(out).exists() and not overwrite:
         raise InputError("already exists; add --overwrite to replace it", out)
-    reading = Reading(encoding=options.encoding, remedy=", or name its code page, as in --encoding cp1252", units=options.units)
+    reading = Reading(
+        encoding=options.encoding, remedy=", or name its code page, as in --encoding cp1252", units=options.units
+    )
     draft, name = Draft(options, reading), Path(out).stem if out else "imported"
     _read(paths, draft)
     if not draft.links and not reading.problems:
@@ -160,7 +184,9 @@ def import_scenario(
         document["step"] = f"{suggested_step(network)} s"
     if options.load is not None:
         document["demand_scale"] = float(short(options.load * most_servable(network).value))
-        draft.notes.append(f"Scaled the demand by {document['demand_scale']:g}, to {options.load:.0%} of what the routes can serve.")
+        draft.notes.append(
+            f"Scaled the demand by {document['demand_scale']:g}, to {options.load:.0%} of what the routes can serve."
+        )
     scenario = build_network(parse_scenario(document)).scenario
     if out:
         if not document["accidents"]["scripted"]:

@@ -22,14 +22,20 @@ def _alike(first: Entry, second: Entry, short_seconds: float) -> bool:
     (first_metres, first_seconds), (second_metres, second_seconds) = _measures(first), _measures(second)
     slower, faster = sorted((first_metres / first_seconds, second_metres / second_seconds))
     same = all(first.get(key) == second.get(key) for key in ("lanes", "priority"))
-    return same and faster <= _MOST_SPEED_RATIO * slower and min(first_seconds, second_seconds) < short_seconds * (1 - 1e-4)
+    return (
+        same
+        and faster <= _MOST_SPEED_RATIO * slower
+        and min(first_seconds, second_seconds) < short_seconds * (1 - 1e-4)
+    )
 
 
 def _passages(entering: list[Entry], leaving: list[Entry]) -> list[tuple[Entry, Entry]]:
     """The one or two ways through a node that merely lies on a road; none for a junction."""
     neighbours = {link["from"] for link in entering} | {link["to"] for link in leaving}
     passages = [(first, second) for first in entering for second in leaving if first["from"] != second["to"]]
-    plain = len(neighbours) == 2 and len(passages) == len(entering) == len(leaving) == len({link["from"] for link in entering})
+    plain = len(neighbours) == 2 and len(passages) == len(entering) == len(leaving) == len(
+        {link["from"] for link in entering}
+    )
     return passages if plain and len({second["id"] for _, second in passages}) == len(passages) else []
 
 
@@ -64,12 +70,18 @@ def merge_chains(document: dict[str, Any], scenario: Scenario) -> int:
         for first, second in passages:
             metres, seconds = (a + b for a, b in zip(_measures(first), _measures(second), strict=True))
             first.update(road(metres, metres / seconds), to=second["to"])
-            if shape := [*first.get("shape", []), *([[node["x"], node["y"]]] if {"x", "y"} <= node.keys() else []), *second.get("shape", [])]:
+            if shape := [
+                *first.get("shape", []),
+                *([[node["x"], node["y"]]] if {"x", "y"} <= node.keys() else []),
+                *second.get("shape", []),
+            ]:
                 first["shape"] = shape
             entering[second["to"]] = [first if link is second else link for link in entering[second["to"]]]
             banned[first["id"]] = banned.pop(second["id"], set())
             gone.add(second["id"])
     document["links"] = [link for link in document["links"] if link["id"] not in gone]
     document["nodes"] = list(nodes.values())
-    document["forbidden_turns"] = [{"from": source, "to": target} for source in banned for target in sorted(banned[source])]
+    document["forbidden_turns"] = [
+        {"from": source, "to": target} for source in banned for target in sorted(banned[source])
+    ]
     return len(gone)

@@ -11,7 +11,18 @@ from ctm2sumo.networks.importers.xml_file import Tag, XmlFile
 
 _BIN_SECONDS = 900  # single trips are counted in periods of about this length
 _DAY = 86_400  # a flow's end, where it has none
-_NOT_CARS = {"pedestrian", "bicycle", "tram", "rail", "rail_urban", "rail_electric", "rail_fast", "subway", "ship", "scooter"}
+_NOT_CARS = {
+    "pedestrian",
+    "bicycle",
+    "tram",
+    "rail",
+    "rail_urban",
+    "rail_electric",
+    "rail_fast",
+    "subway",
+    "ship",
+    "scooter",
+}
 
 Choices = list[tuple[str, str, float]]  # first edge, last edge, weight
 
@@ -19,7 +30,9 @@ Choices = list[tuple[str, str, float]]  # first edge, last edge, weight
 def _number(text: str) -> float:
     """Also a time written as h:m:s or d:h:m:s."""
     try:
-        value = sum(float(part) * unit for part, unit in zip(reversed(text.split(":")), (1, 60, 3600, _DAY), strict=False))
+        value = sum(
+            float(part) * unit for part, unit in zip(reversed(text.split(":")), (1, 60, 3600, _DAY), strict=False)
+        )
     except ValueError:
         value = math.nan
     if not 0 <= value < math.inf:
@@ -61,7 +74,9 @@ class _Definitions:
         elif tag.name == "routeDistribution":
             names = values.get("routes", "").split()
             weights = [*map(_number, values.get("probabilities", "").split()), *[1.0] * len(names)]
-            self.inner[id(tag)] += [(a, b, weight) for name, weight in zip(names, weights, strict=False) for a, b, _ in self.named(name)]
+            self.inner[id(tag)] += [
+                (a, b, weight) for name, weight in zip(names, weights, strict=False) for a, b, _ in self.named(name)
+            ]
             self.routes[values.get("id", "")] = self.inner[id(tag)]
             if tag.parent:
                 self.inner[id(tag.parent)] = self.inner[id(tag)]
@@ -76,7 +91,9 @@ class _Definitions:
         return self.routes[name]
 
 
-def _pairs(tag: Tag, definitions: _Definitions, ends: dict[str, tuple[str, str]]) -> list[tuple[tuple[str, str] | None, float]]:
+def _pairs(
+    tag: Tag, definitions: _Definitions, ends: dict[str, tuple[str, str]]
+) -> list[tuple[tuple[str, str] | None, float]]:
     """The pairs of nodes that a journey may have, with their shares; None for one off the imported roads."""
     values = tag.attributes
     if "fromJunction" in values and "toJunction" in values:
@@ -103,7 +120,10 @@ def read_demand(files: Sequence[XmlFile], draft: Draft) -> None:
                     draft.tally["Ignored {} journeys on foot, by bicycle or by rail."] += 1
                 elif tag.name == "flow":
                     begin, end, rate = _flow(tag)
-                    journeys += [(place, pair, begin, end, share * rate * (end - begin)) for pair, share in _pairs(tag, definitions, ends)]
+                    journeys += [
+                        (place, pair, begin, end, share * rate * (end - begin))
+                        for pair, share in _pairs(tag, definitions, ends)
+                    ]
                 elif tag.name in ("trip", "vehicle"):
                     depart = tag.attributes.get("depart", "")
                     begin = 0.0 if depart in ("begin", "now") else _number(depart)
@@ -133,6 +153,10 @@ def _add_rates(journeys: list[tuple[str, tuple[str, str] | None, float, float, f
     for (pair, begin, end), count in vehicles.items():
         entry = {"from": pair[0], "to": pair[1], "rate": f"{short(3600 * count / (end - begin))} veh/h"}
         steady = len(periods) == 1  # then it goes on, however long an episode is
-        draft.demand.append((places[pair], entry | ({} if steady else {"start": f"{short(begin)} s", "end": f"{short(end)} s"})))
-    draft.notes.append(f"Demand starts at second {first:g} of the SUMO files. Their routes, stops and vehicle types are ignored.")
+        draft.demand.append(
+            (places[pair], entry | ({} if steady else {"start": f"{short(begin)} s", "end": f"{short(end)} s"}))
+        )
+    draft.notes.append(
+        f"Demand starts at second {first:g} of the SUMO files. Their routes, stops and vehicle types are ignored."
+    )
     draft.drop_unreachable = True

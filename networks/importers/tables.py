@@ -33,7 +33,14 @@ _NODES = {
 _ZONE_DEMAND = DEMAND | {"from": Column("ozoneid", required=True), "to": Column("dzoneid", required=True)}
 _CONFIG = {"length": Column("longlength", required=True), "speed": Column("speed", required=True)}
 # In the order in which they are read, since later ones use what earlier ones say.
-_KINDS = {"GMNS config": _CONFIG, "nodes": _NODES, "links": _LINKS, "demand": DEMAND, "zone demand": _ZONE_DEMAND, "accidents": ACCIDENTS}
+_KINDS = {
+    "GMNS config": _CONFIG,
+    "nodes": _NODES,
+    "links": _LINKS,
+    "demand": DEMAND,
+    "zone demand": _ZONE_DEMAND,
+    "accidents": ACCIDENTS,
+}
 _CAR_USES = {"all", "auto", "car", "sov", "hov", "hov2", "hov3+", "motor", "passenger"}
 
 
@@ -52,7 +59,12 @@ def _kind(path: Path, draft: Draft) -> str:
 def _read_nodes(path: Path, draft: Draft, zones: dict[str, str]) -> None:
     for row in read_rows(path, _NODES, draft.reading):
         name, zone = row.name("id"), row.name("zone")
-        draft.nodes.append((row.place, given({"id": name, "x": row.number("x"), "y": row.number("y"), "through": row.truth("through")})))
+        draft.nodes.append(
+            (
+                row.place,
+                given({"id": name, "x": row.number("x"), "y": row.number("y"), "through": row.truth("through")}),
+            )
+        )
         draft.tally["Ignored the traffic signals at {} nodes."] += "signal" in (row.name("control") or "").casefold()
         if name and zone:
             draft.tally["Passed over {} further nodes of zones; a zone's trips use its first node."] += zone in zones
@@ -69,7 +81,9 @@ def _read_links(path: Path, draft: Draft) -> None:
         source, target, lanes = row.name("from"), row.name("to"), row.count("lanes")
         if lanes is None and (capacity := row.quantity("capacity", "flow")) and parse_quantity(capacity, "flow") > 0:
             lanes = draft.options.lanes_for(parse_quantity(capacity, "flow"))
-            draft.tally[f"Derived the lanes of {{}} links from their capacity, at {draft.options.lane_capacity} a lane."] += 1
+            draft.tally[
+                f"Derived the lanes of {{}} links from their capacity, at {draft.options.lane_capacity} a lane."
+            ] += 1
         name = row.name("id") or free_name(f"{source}-{target}", taken)
         shape = {"length": row.quantity("length", "length"), "speed": row.quantity("speed", "speed"), "lanes": lanes}
         link = given({"id": name, "from": source, "to": target, **shape, "priority": row.number("priority")})

@@ -90,8 +90,15 @@ def _read_net(path: Path, text: str, draft: Draft) -> None:
         draft.tally["Gave {} links of zero length or time the median speed."] += not (length and time)
         shape = road(length if length and time else speed * (time or _CONNECTOR_SECONDS), speed)
         lanes = draft.options.lanes_for(min(capacity, widest))
-        draft.links.append((place, {"id": free_name(f"{source}-{target}", taken), "from": source, "to": target, **shape, "lanes": lanes}))
-    draft.notes.append(f"Derived lanes from capacity, at {draft.options.lane_capacity} a lane. Ignored B, power, speed, toll and type.")
+        draft.links.append(
+            (
+                place,
+                {"id": free_name(f"{source}-{target}", taken), "from": source, "to": target, **shape, "lanes": lanes},
+            )
+        )
+    draft.notes.append(
+        f"Derived lanes from capacity, at {draft.options.lane_capacity} a lane. Ignored B, power, speed, toll and type."
+    )
     first_through = metadata.get("FIRST THRU NODE", "1")
     if not first_through.isdecimal():
         draft.reading.problems.append(f"{path}: <FIRST THRU NODE> is {first_through!r}, not a node number")
@@ -113,12 +120,20 @@ def _read_trips(path: Path, text: str, draft: Draft) -> None:
                 destination, flow = _node(item.partition(":")[0]), _amount(item.partition(":")[2], "flow")
                 total += flow
                 if flow:
-                    draft.demand.append((f"{path}, line {number}", {"from": origin, "to": destination, "rate": f"{short(flow)} {unit}"}))
+                    draft.demand.append(
+                        (f"{path}, line {number}", {"from": origin, "to": destination, "rate": f"{short(flow)} {unit}"})
+                    )
         except ValueError as error:
             draft.reading.problems.append(f"{path}, line {number}: {error}")
     stated = re.fullmatch(r"\d+(\.\d*)?(e\+?\d+)?", _metadata(text).get("TOTAL OD FLOW", ""), re.IGNORECASE)
-    if stated and known == len(draft.reading.problems) and not math.isclose(float(stated[0]), total, rel_tol=_TOTAL_TOLERANCE):
-        draft.reading.problems.append(f"{path}: states a total flow of {stated[0]} but lists {total:g}; is it cut short?")
+    if (
+        stated
+        and known == len(draft.reading.problems)
+        and not math.isclose(float(stated[0]), total, rel_tol=_TOTAL_TOLERANCE)
+    ):
+        draft.reading.problems.append(
+            f"{path}: states a total flow of {stated[0]} but lists {total:g}; is it cut short?"
+        )
     draft.notes.append(f"Read the trips of {path.name} in {unit}.")
     draft.drop_unreachable = True
 

@@ -50,7 +50,9 @@ def read_xml(path: Path) -> XmlFile:
             tags.append(open_tags[-1])
 
     def refuse_entity(name: str, *_: object) -> None:
-        raise InputError(f"line {parser.CurrentLineNumber}: declares the entity {name!r}; entities are not expanded", path)
+        raise InputError(
+            f"line {parser.CurrentLineNumber}: declares the entity {name!r}; entities are not expanded", path
+        )
 
     parser.StartElementHandler, parser.EntityDeclHandler = start, refuse_entity
     parser.EndElementHandler = lambda _: open_tags.pop()

@@ -1,0 +1,44 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PACKAGES := networks macro micro bridge analysis cli
+# Byte-compiling all of torch would double the install; Python compiles what is imported.
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt
+DEMO := runs/demo
+DEMO_ACCIDENT := accidents.scripted=[{link="101N-narrow", at="0.5 mi", start="10 min", duration="15 min"}]
+
+.PHONY: install demo test lint types pytest bench
+
+install: .venv/installed
+
+.venv/installed: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(INSTALL) --editable .
+	touch $@
+
+.venv/installed-dev: .venv/installed
+	$(INSTALL) --editable '.[dev]'
+	touch $@
+
+demo: install
+	$(BIN)/ctm2sumo train la --steps 1000000 --resume --out $(DEMO)/ppo
+	$(BIN)/ctm2sumo validate la -c selfish -c $(DEMO)/ppo --seeds 1 --minutes 60 --animate \
+		--set accidents.per_hour=0 --set '$(DEMO_ACCIDENT)' --out $(DEMO)/results
+
+test: .venv/installed-dev
+	$(MAKE) --no-print-directory --jobs 2 --output-sync lint types pytest
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+
+# mypy cannot follow the editable install, so it reads the packages through links under their import name.
+types: .venv/installed-dev
+	mkdir -p .typing/ctm2sumo
+	for package in $(PACKAGES); do ln -sfn ../../$$package .typing/ctm2sumo/$$package; done
+	$(BIN)/mypy --package ctm2sumo
+
+pytest: .venv/installed-dev
+	$(BIN)/pytest --quiet --numprocesses 2 --dist worksteal
+
+bench: .venv/installed-dev
+	$(BIN)/python -m benchmarks.speed

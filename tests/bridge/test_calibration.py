@@ -1,0 +1,124 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from ctm2sumo.analysis.folder_figures import plot_calibration
+from ctm2sumo.bridge import Workers, calibrate, fitting, validate
+from ctm2sumo.macro import PpoSettings, load_calibration, train
+from ctm2sumo.macro.calibration import Site, parse_calibration
+from ctm2sumo.micro import SumoOptions
+from ctm2sumo.networks import InputError, build_network, load_scenario
+from tests.helpers import closure, in_ctm, in_sumo, link, scenario, trip
+
+SPEED = 26.8224
+
+
+def site(kind, lanes, **more):
+    return {
+        "kind": kind,
+        "speed": "60 mph",
+        "lanes": lanes,
+        "speed_factor": 0.8,
+        "human_headway": "2.5 s",
+        "av_headway": "1.5 s",
+    } | more
+
+
+BY_HAND = parse_calibration(
+    {
+        "drivers": "realistic",
+        "jam_spacing": "8 m",
+        "sites": [
+            site("road", 2),
+            site("road", 1),
+            site("closure", 2, human_headway="4 s", av_headway="2 s", headway_error=0.1),
+            site("drop", 1, approach=[2], mixing_seconds=0.4, discharge=0.75),
+        ],
+    },
+    "by hand",
+)
+
+
+def calibrated(per_minute, **settings):
+    source = scenario(
+        [link("a", "b", 3, 2), link("b", "c", 2, 1)],
+        [trip("a", "c", per_minute)],
+        autonomy=0.5,
+        minutes=400,
+        **settings,
+    )
+    return in_ctm(source, physics=BY_HAND.physics(build_network(source)))
+
+
+def test_the_calibrated_ctm_in_closed_form():
+    assert calibrated(24).total[-1] == pytest.approx(
+        24 * 5 / 0.8
+    )  # under the capacity of 25, though over the discharge
+    queued = calibrated(40)
+    assert queued.arrived[-1].sum() == pytest.approx(0.75 * 60 / 2.4)
+    jam, critical = 2 * 1609.344 / 8, 60 / 0.8
+    assert queued.vehicles[-1, 1].sum() == pytest.approx(jam - 18.75 / 60 * (jam - critical))
+    assert calibrated(40, scripted=[closure("ab", 0.5, 0, 999)]).arrived[-1].sum() == pytest.approx(60 / 3)
+    assert BY_HAND.max_demand_factor(queued.network) == pytest.approx(18.75 / 40)
+
+
+def test_samples_spread_as_the_fit_says():
+    rng = np.random.default_rng(0)
+    samples = [BY_HAND.sample(rng) for _ in range(500)]
+    assert np.std(np.log([each.sites[2].human_headway for each in samples])) == pytest.approx(0.1, rel=0.1)
+    assert {each.sites[0].human_headway for each in samples} == {2.5}
+
+
+def test_training_takes_a_calibration(tmp_path):
+    source = scenario([link("a", "b", 2), link("a", "b", 2, id="twin")], [trip("a", "b", 10)], minutes=100)
+    settings = PpoSettings(steps=100, warm_start=0, environments=8, hidden=8, selection_episodes=1)
+    record = train(source, tmp_path, settings, calibration=BY_HAND).record
+    assert record["calibration"] == BY_HAND.document()
+    assert record["selection_vehicles"] == pytest.approx(10 * 2 / 0.8, rel=0.03)
+
+
+def test_a_calibration_is_refused_where_it_says_nothing():
+    with pytest.raises(InputError, match="has no .*3 lanes"):
+        BY_HAND.physics(build_network(scenario([link("a", "b", 1, 3)], [trip("a", "b", 1)])))
+    with pytest.raises(InputError, match="other vehicles"):
+        BY_HAND.physics(build_network(load_scenario("ow", {"vehicles.length": "5 m"})))
+    with pytest.raises(InputError, match="of realistic drivers, but SUMO would run matched"):
+        validate("la", calibration="la-realistic", sumo=SumoOptions())
+
+
+@pytest.mark.parametrize("name", ["la-matched", "la-realistic", "ow-matched", "ow-realistic"])
+def test_shipped_calibrations_cover_their_networks(name):
+    assert 0.5 < load_calibration(name).max_demand_factor(build_network(name[:2])) < 1.3
+
+
+@pytest.mark.parametrize("mixing", [0.0, -0.2])
+def test_the_fit_recovers_known_parameters(mixing):
+    levels = np.linspace(0, 1, 6)
+    headways = (2.4 * (1 - levels) + 1.3 * levels + 4 * mixing * levels * (1 - levels)) * (
+        1 + 0.002 * np.array([1, -1, -1, 1, 1, -1])
+    )
+    fit = fitting.fit_discharge(
+        Site("closure", SPEED, 3), pd.DataFrame({"measured_autonomy": levels, "flow": 2 / headways})
+    )
+    assert (fit.human_headway, fit.av_headway, fit.mixing_seconds) == pytest.approx((2.4, 1.3, mixing), abs=0.01)
+    assert bool(fit.mixing_seconds) == bool(mixing)
+    flows = np.array([1.05, 1.12]) * 2 / 2.4
+    for growth, discharge in (([0, 0], 1 / 1.12), ([0, 0.1], 1 / 1.05), ([0.1, 0], 1)):
+        runs = pd.DataFrame(
+            {"demand": flows, "offered": flows, "flow": flows, "growth": growth, "measured_autonomy": 0.0}
+        )
+        assert fitting.with_capacity_drop(fit, runs).discharge == pytest.approx(discharge, abs=0.005)
+
+
+def test_calibrating_to_realistic_drivers_closes_most_of_the_gap(tmp_path):
+    source = scenario([link("a", "b", 3, 2)], [trip("a", "b", 50)], [closure("ab", 2.5, 4, 10)], minutes=24)
+    fitted = calibrate(source, tmp_path / "fit", drivers="realistic", minutes=5, workers=Workers(1))
+    assert load_calibration(tmp_path / "fit") == fitted
+    assert 5 < fitted.jam_spacing < 12  # a car and its gap are 6.5 m
+    assert all(path.stat().st_size > 10_000 for path in plot_calibration(tmp_path / "fit"))
+    realized = in_sumo(source, tmp_path / "sumo", drivers="realistic")[0].delay.sum()
+    paper, fit = (in_ctm(source, physics=each).delay.sum() for each in (None, fitted.physics(build_network(source))))
+    assert abs(fit - realized) < 0.5 * abs(paper - realized)
+    assert calibrate(source, tmp_path / "fit", drivers="realistic", minutes=5) == fitted
+    with pytest.raises(InputError, match="drivers was 'realistic' and is now 'matched'"):
+        calibrate(source, tmp_path / "fit", minutes=5)

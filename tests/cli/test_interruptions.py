@@ -1,0 +1,147 @@
+"""Real signals to real processes."""
+
+import json
+import resource
+import signal
+import subprocess
+import time
+
+import psutil
+import pytest
+
+from ctm2sumo.bridge import load_results
+from ctm2sumo.networks import save_scenario
+from tests.helpers import COMMAND, command, two_roads
+
+# A controller that waits while a file exists, so that a test acts at a known moment and never races a run.
+GATE = """
+import pathlib, time
+from ctm2sumo.macro import Selfish
+
+class Gate(Selfish):
+    def act(self, observation):
+        if observation.interval == 2 and (observation.vehicles % 1 == 0).all():  # whole vehicles: this is SUMO
+            pathlib.Path("reached").touch()
+            while pathlib.Path("hold").exists():
+                time.sleep(0.02)
+        return super().act(observation)
+"""
+VALIDATE = [
+    "validate",
+    "s.toml",
+    "-c",
+    "gate:Gate",
+    "--seeds",
+    "1",
+    "--jobs",
+    "1",
+    "--backend",
+    "traci",
+    "--out",
+    "my out",
+    "--json",
+]
+
+
+def wait_for(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+def gone(processes):
+    def alive(process):
+        try:
+            return process.status() != psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return False
+
+    return not any(map(alive, processes))
+
+
+class Held:
+    """A `validate` that stands at minute 2 of its SUMO episode, with its CTM episode stored."""
+
+    def __init__(self, folder, *more):
+        self.folder = folder
+        (folder / "hold").touch()
+        self.process = subprocess.Popen(
+            [*COMMAND, *VALIDATE, *more], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+        )
+        self.seen = []
+        self.wait()
+        wait_for(lambda: list(folder.glob("my out/episodes/*/ctm-0")))
+
+    def wait(self):
+        wait_for((self.folder / "reached").exists)
+        (self.folder / "reached").unlink()
+        self.worker, self.sumo = psutil.Process(self.process.pid).children(recursive=True)
+        self.seen += [self.worker, self.sumo]
+
+    def finish(self):
+        (self.folder / "hold").unlink()
+        self.output, self.errors = self.process.communicate(timeout=120)
+        wait_for(lambda: gone(self.seen), 10)
+        assert "Traceback" not in self.errors
+        return self.process.returncode
+
+
+@pytest.fixture
+def work(here):
+    save_scenario(two_roads(70, minutes=4), here / "s.toml")
+    (here / "gate.py").write_text(GATE)
+    return here
+
+
+@pytest.mark.parametrize(("sent", "status"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
+def test_a_stopped_command_leaves_no_process_and_resumes(work, sent, status):
+    held = Held(work)
+    if sent == signal.SIGINT:
+        second = command(*VALIDATE)
+        assert (second.returncode, second.stderr) == (2, "Error: my out: another command is writing to this folder\n")
+    held.process.send_signal(sent)
+    wait_for(lambda: gone(held.seen), 10)
+    assert held.finish() == status
+    assert list(load_results("my out").missing["engine"]) == ["micro"]
+    kept = next(work.glob("my out/episodes/*/ctm-0/episode.json"))
+    stamp = kept.stat().st_mtime_ns
+    assert json.loads(command(*VALIDATE).stdout)["missing"] == []
+    assert kept.stat().st_mtime_ns == stamp
+
+
+@pytest.mark.parametrize("victim", ["worker", "sumo"])
+def test_a_killed_process_is_tried_again(work, victim):
+    held = Held(work)
+    getattr(held, victim).kill()
+    assert held.finish() == 0
+    assert load_results("my out").missing.empty
+
+
+def test_a_hung_sumo_is_killed_and_after_two_tries_reported(work):
+    held = Held(work, "--stall-seconds", "8")
+    held.sumo.suspend()
+    (work / "hold").unlink()
+    time.sleep(0.5)
+    (work / "hold").touch()
+    held.wait()
+    held.sumo.kill()
+    assert held.finish() == 1
+    assert "1 job failed twice" in held.errors
+    assert "SUMO failed" in held.errors
+    report = (work / "my out/report.html").read_text()
+    assert "1 of 2 episodes are missing" in report
+    assert "SUMO failed" in report
+
+
+def test_a_disk_that_takes_no_more_loses_nothing(work):
+    """A limit on file size makes writes fail part-way, as a full disk does, and needs no privileges."""
+    simulate = ["simulate", "s.toml", "--jobs", "1", "--out", "out", "--seeds"]
+    assert command(*simulate, 1).returncode == 0
+    before = (work / "out/episodes.csv").read_bytes()
+    full = command(*simulate, 2, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (3500, 3500)))
+    assert full.returncode == 1
+    assert full.stderr.splitlines()[-1].startswith("Error: out/episodes/0-selfish/ctm-1: ")
+    assert (work / "out/episodes.csv").read_bytes() == before
+    assert not list(work.glob("out/**/*.partial"))
+    assert list(load_results("out").missing["seed"]) == [1]

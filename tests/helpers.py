@@ -1,0 +1,114 @@
+"""Small scenarios, and ways to run them."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+from hypothesis import strategies as st
+
+from ctm2sumo.bridge.sumo_engine import sumo_engine
+from ctm2sumo.macro import Uniform
+from ctm2sumo.macro.episode import CtmEngine, run_episode
+from ctm2sumo.macro.physics import paper_physics
+from ctm2sumo.micro import SumoOptions
+from ctm2sumo.networks import build_network, make_draw, parse_scenario
+
+ROOT = Path(__file__).parent.parent
+COMMAND = [sys.executable, "-P", "-m", "ctm2sumo.cli"]
+# Per lane and minute at 60 mph, by hand: 60 v / (v tau + L).
+HUMAN_CAPACITY = 1609.344 / (2 * 26.8224 + 4)
+AV_CAPACITY = 1609.344 / (26.8224 + 4)
+
+
+def link(source, target, cells=1, lanes=2, mph=60, **more):
+    shape = {"length": f"{cells * mph / 60} mi", "speed": f"{mph} mph", "lanes": lanes}
+    return {"id": source + target, "from": source, "to": target, **shape, **more}
+
+
+def trip(origin, destination, per_minute, **more):
+    return {"from": origin, "to": destination, "rate": f"{per_minute} veh/min", **more}
+
+
+def closure(name, miles, start, minutes, lanes=1):
+    return {"link": name, "at": f"{miles} mi", "start": f"{start} min", "duration": f"{minutes} min", "lanes": lanes}
+
+
+def document(links, demand, scripted=(), **settings):
+    """Empty at the start, without noise or random accidents, unless `settings` say otherwise."""
+    quiet = {
+        "start": "empty",
+        "demand_noise": 0,
+        "minutes": 20,
+        "accidents": {"per_hour": 0, "scripted": list(scripted)},
+    }
+    return quiet | {"links": links, "demand": demand} | settings
+
+
+def scenario(*args, **settings):
+    return parse_scenario(document(*args, **settings))
+
+
+def two_roads(per_minute=40, **settings):
+    """A quick road that narrows to one lane, and a slower wide one."""
+    links = [link("a", "m", 1, 2), link("m", "b", 1, 1), link("a", "b", 3, 2)]
+    return scenario(links, [trip("a", "b", per_minute)], **settings)
+
+
+def in_ctm(source, controller=None, seed=0, physics=None):
+    network, controller = build_network(source), controller or Uniform()
+    controller.prepare(network, physics or paper_physics(network))
+    return run_episode(CtmEngine(network, make_draw(network, seed), physics), controller)
+
+
+def in_sumo(source, folder, controller=None, seed=0, **options):
+    """The trace, and the finished engine."""
+    network, controller = build_network(source), controller or Uniform()
+    controller.prepare(network, paper_physics(network))
+    with sumo_engine(network, make_draw(network, seed), SumoOptions(**options), folder) as engine:
+        return run_episode(engine, controller), engine
+
+
+def command(*arguments, **options):
+    return subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True, **options)
+
+
+@st.composite
+def random_scenarios(draw, minutes=12):
+    """A spine that keeps every pair connected, and links at random on top: parallel, backward and of odd lengths."""
+    names = "abcde"[: draw(st.integers(3, 5))]
+    nodes = st.sampled_from(names)
+    ends = [*zip(names, names[1:], strict=False), *draw(st.lists(st.tuples(nodes, nodes), max_size=5))]  # noqa: RUF007
+    links = [
+        link(
+            a,
+            b,
+            draw(st.sampled_from([0.4, 1, 1.6, 2, 3])),
+            draw(st.integers(1, 4)),
+            draw(st.sampled_from([30, 60, 75])),
+        )
+        | {"id": f"l{number}"}
+        | draw(st.sampled_from([{}, {"priority": 0.5}, {"priority": 7.0}]))
+        for number, (a, b) in enumerate(ends)
+        if a != b
+    ]
+    pairs = {("a", names[-1]), *(tuple(sorted(pair)) for pair in draw(st.lists(st.tuples(nodes, nodes), max_size=3)))}
+    demand = [
+        trip(a, b, draw(st.integers(1, 150)), autonomy=draw(st.sampled_from([0.0, 0.3, 0.6, 1.0])))
+        for a, b in sorted(pairs)
+        if a != b
+    ]
+    return scenario(
+        links,
+        demand,
+        minutes=minutes,
+        start="random",
+        demand_noise=0.1,
+        step=draw(st.sampled_from(["60 s", "30 s"])),
+        routes={"per_pair": 3},
+        humans={
+            "estimate": draw(st.sampled_from(["steady", "drain"])),
+            "routes_per_pair": draw(st.sampled_from([3, 5])),
+        },
+        accidents={"per_hour": 20, "mean_duration": "4 min"},
+        conflicts=draw(st.sampled_from([[], [{"supply": "20 veh/min", "movements": [{"from": "l0", "to": "l1"}]}]])),
+    )
