@@ -41,4 +41,5 @@ pytest: .venv/installed-dev
 	$(BIN)/pytest --quiet --numprocesses 2 --dist worksteal
 
 bench: .venv/installed-dev
+	$(INSTALL) --editable '.[bench]'
 	$(BIN)/python -m benchmarks.speed

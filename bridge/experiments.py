@@ -21,6 +21,8 @@ from ctm2sumo.networks.scenario_file import parse_scenario
 # A road is long, because drivers who differ in speed take miles to sort themselves into platoons.
 _ROAD_CELLS = 8
 _APPROACH_CELLS = 2
+_QUEUED = 1.6  # times the free-flow time through a cell
+_FEWEST_QUEUED_MINUTES = 2
 _SETTLING_MINUTES = 5  # after the first vehicles have crossed
 
 
@@ -106,8 +108,10 @@ class Experiment:
             "queue_density": np.nan,
         }
         if self.site.kind in ("drop", "closure"):
-            # The later half, in the cell that the queue fills first.
-            cell, late = self._cells + _APPROACH_CELLS - 1, slice(self.minutes // 2, None)
-            measured["queue_flow"] = outflow[late, cell].sum(axis=1).mean() / 60 / network.cells.lanes[cell]
-            measured["queue_density"] = held[late, cell].mean() / lane_metres[cell]
+            # The last cell before the site is full of queue only once the queue has reached the cell before it.
+            cell = self._cells + _APPROACH_CELLS - 1
+            full = held[:, cell - 1] > _QUEUED * outflow[:, cell - 1].sum(axis=1)
+            if full.sum() >= _FEWEST_QUEUED_MINUTES:
+                measured["queue_flow"] = outflow[full, cell].sum(axis=1).mean() / 60 / network.cells.lanes[cell]
+                measured["queue_density"] = held[full, cell].mean() / lane_metres[cell]
         return {name: float(value) for name, value in measured.items()} | incidents

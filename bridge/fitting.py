@@ -7,7 +7,6 @@ from ctm2sumo.macro.calibration import Site, SiteFit
 from ctm2sumo.networks.arrays import Floats
 
 _SERVED = 0.02  # a demand is served when the vehicles in the system grow by less than this share of it
-_QUEUED = 0.6  # of the speed limit, below which an approach counts as queued
 _SIGNIFICANT = 2.0  # standard errors
 
 
@@ -68,7 +67,7 @@ def fit_jam_spacing(queues: list[tuple[SiteFit, pd.DataFrame]], fallback: float)
     slopes, offsets = [], []
     for road, runs in queues:
         speed, free_flow = runs["queue_flow"] / runs["queue_density"], road.speed * road.speed_factor
-        queued = speed < _QUEUED * road.speed
+        queued = speed.notna()
         slopes += list((1 - speed / free_flow)[queued])
         offsets += list((1 / runs["queue_density"] - speed * road.headway(runs["measured_autonomy"]))[queued])
     if len(slopes) < 2:

@@ -4,6 +4,7 @@ import csv
 import io
 import math
 import re
+import unicodedata
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import islice
@@ -50,7 +51,7 @@ def _plain(heading: str) -> str:
 
 def _unit_in(heading: str, column: Column) -> str | None:
     """The unit of a heading of this column, such as `Length (km)` or `speed_mph`; "" without one; None for others."""
-    names = column.names.split()
+    names, heading = column.names.split(), unicodedata.normalize("NFKC", heading)
     if _plain(heading) in names and "%" not in heading:
         return ""
     if (match := re.fullmatch(r"(.*?)\s*(?:[(\[](.+)[)\]]|(%))", heading.strip())) and _plain(match[1]) in names:
@@ -149,6 +150,18 @@ def _find_header(text: str, columns: Mapping[str, Column]) -> tuple[str, int, _H
     return max(candidates, key=lambda each: len(required & each[2].found.keys()), default=(",", 1, _Header([], {})))
 
 
+def _units_row(cells: list[str], header: _Header, columns: Mapping[str, Column]) -> dict[str, list[tuple[int, str]]]:
+    """The columns with the units that a row under the header gives them; none if the row holds data."""
+    units = {}
+    for key, [(index, _)] in header.found.items():
+        text, dimension = cells[index].strip("()[] ") if index < len(cells) else "", columns[key].dimension
+        if text == "%" or (dimension and is_unit(text, dimension)):
+            units[key] = [(index, text)]
+        elif re.search(r"\d", text):
+            return {}
+    return units
+
+
 def columns_present(path: Path, columns: Mapping[str, Column], reading: Reading) -> set[str]:
     try:
         return set(_find_header(read_text(path, reading.encoding, reading.remedy), columns)[2].found)
@@ -178,6 +191,11 @@ def read_rows(path: Path, columns: Mapping[str, Column], reading: Reading) -> li
     ]
     if problems:
         raise InputError(problems, path)
+    if text.count('"') % 2 and records and any("\n" in cell for cell in records[-1][1]):
+        raise InputError("a quote is opened and never closed, which swallows the rows after it", path)
+    if records and (units := _units_row(records[0][1], header, columns)):
+        header.found.update(units)
+        del records[0]
     taken = {places[0][0] for places in header.found.values()}
     reading.unused += [
         f"{each!r} in {path.name}" for index, each in enumerate(header.headings) if each and index not in taken

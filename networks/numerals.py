@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterable
 
 _NUMERAL = re.compile(
-    r"([-+]?(?:\d{1,3}(?:[ '’]\d{3})+(?![\d])[\d.,]*|[\d.,]*\d[\d.,]*))(e[-+]?\d+)?\s*(.*)", re.IGNORECASE
+    r"([-+]?(?:\d{1,3}(?:[ '\u2019]\d{3})+(?![\d])[\d.,]*|[\d.,]*\d[\d.,]*))(e[-+]?\d+)?\s*(.*)", re.IGNORECASE
 )
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+") for mark in ".,"}
 _OTHER = {".": ",", ",": "."}

@@ -24,7 +24,7 @@ def clean_name(name: object) -> str:
     """The one spelling under which a node or link is compared. Whole numbers are names too."""
     if isinstance(name, bool) or not isinstance(name, str | int):
         raise ValueError(f"a name must be text, not {name!r}")
-    text = unicodedata.normalize("NFC", str(name)).strip()
+    text = unicodedata.normalize("NFC", str(name)).replace("\u00a0", " ").strip()
     if not text:
         raise ValueError("a name cannot be empty")
     if any(unicodedata.category(letter) == "Cc" for letter in text):

@@ -86,7 +86,7 @@ def _document(
         "start": "empty",
         "step": draft.options.step or "60 s",
         "routes": {"per_pair": draft.options.routes_per_pair},
-        "accidents": {"per_hour": 0 if draft.accidents else 0.6, "scripted": []},
+        "accidents": {"per_hour": draft.accidents_per_hour, "scripted": []},
     }
     nodes = [(place, node) for place, node in draft.nodes if node.get("id") in touched or "id" not in node]
     for key, entries in {

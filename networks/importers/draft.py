@@ -9,6 +9,7 @@ from ctm2sumo.networks import limits
 from ctm2sumo.networks.csv_entries import Located
 from ctm2sumo.networks.csv_table import Reading
 from ctm2sumo.networks.errors import InputError, check_count
+from ctm2sumo.networks.scenario import Accidents
 from ctm2sumo.networks.units import Dimension, is_unit, parse_quantity
 
 
@@ -67,6 +68,7 @@ class Draft:
     forbidden_turns: list[Located] = field(default_factory=list)
     demand: list[Located] = field(default_factory=list)
     accidents: list[Located] = field(default_factory=list)
+    accidents_per_hour: float = Accidents().per_hour
     minutes: int | None = None
     notes: list[str] = field(default_factory=list)
     tally: Counter[str] = field(default_factory=Counter)  # notes that have a count, as "Dropped {} edges"

@@ -50,7 +50,7 @@ def _kind(path: Path, draft: Draft) -> str:
     for kind, columns in _KINDS.items():
         required = {key for key, column in columns.items() if column.required}
         found = len(required & columns_present(path, columns, draft.reading))
-        scores[kind] = (found >= 2, found == len(required), found)
+        scores[kind] = (found >= 2, found / len(required), found)
     if not scores[best := max(scores, key=lambda kind: scores[kind])][0]:
         raise InputError("has no header of links (from, to, length, speed, lanes), nodes, demand or accidents", path)
     return best
@@ -106,6 +106,8 @@ def read_tables(paths: Sequence[Path], draft: Draft) -> None:
             _read_links(path, draft)
         elif kinds[path] == "accidents":
             draft.accidents += accident_entries(path, draft.reading)
+            draft.accidents_per_hour = 0.0
+            draft.notes.append(f"Scripted {len(draft.accidents)} accidents from {path.name}, and turned random ones off.")
         else:
             for place, entry in demand_entries(path, draft.reading, _KINDS[kinds[path]]):
                 for end in ("from", "to") if kinds[path] == "zone demand" and zones else ():

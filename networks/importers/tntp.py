@@ -158,6 +158,8 @@ def read_tntp(paths: Sequence[Path], draft: Draft) -> None:
     files = []
     for path in paths:
         text = read_text(path, draft.reading.encoding, draft.reading.remedy)
+        if not any(_lines(text)):
+            raise InputError("holds no data", path)
         if re.search(r"^\s*origin\s*\d", text, re.IGNORECASE | re.MULTILINE):
             files.append((1, path, text))
         else:

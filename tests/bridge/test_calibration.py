@@ -4,10 +4,12 @@ import pytest
 
 from ctm2sumo.analysis.folder_figures import plot_calibration
 from ctm2sumo.bridge import Workers, calibrate, fitting, validate
+from ctm2sumo.bridge.experiments import Experiment
 from ctm2sumo.macro import PpoSettings, load_calibration, train
 from ctm2sumo.macro.calibration import Site, parse_calibration
 from ctm2sumo.micro import SumoOptions
 from ctm2sumo.networks import InputError, build_network, load_scenario
+from ctm2sumo.networks.scenario import Vehicles
 from tests.helpers import closure, in_ctm, in_sumo, link, scenario, trip
 
 SPEED = 26.8224
@@ -78,7 +80,7 @@ def test_training_takes_a_calibration(tmp_path):
 
 
 def test_a_calibration_is_refused_where_it_says_nothing():
-    with pytest.raises(InputError, match="has no .*3 lanes"):
+    with pytest.raises(InputError, match=r"has no .*3 lanes"):
         BY_HAND.physics(build_network(scenario([link("a", "b", 1, 3)], [trip("a", "b", 1)])))
     with pytest.raises(InputError, match="other vehicles"):
         BY_HAND.physics(build_network(load_scenario("ow", {"vehicles.length": "5 m"})))
@@ -122,3 +124,14 @@ def test_calibrating_to_realistic_drivers_closes_most_of_the_gap(tmp_path):
     assert calibrate(source, tmp_path / "fit", drivers="realistic", minutes=5) == fitted
     with pytest.raises(InputError, match="drivers was 'realistic' and is now 'matched'"):
         calibrate(source, tmp_path / "fit", minutes=5)
+
+
+def test_only_a_cell_that_is_full_of_queue_gives_a_congested_state():
+    """A half-filled cell would read as a thin queue, and so as a long jam spacing."""
+
+    def measure(per_minute):
+        return Experiment(Site("closure", SPEED, 2), 1.0, per_minute / 60, "discharge", 0, 4, Vehicles(), "matched")(lambda _: None)
+
+    filling, full = measure(60), measure(104)
+    assert np.isnan(filling["queue_density"])
+    assert 1 / full["queue_density"] == pytest.approx(4 + full["queue_flow"] / full["queue_density"], rel=0.25)  # L + v tau

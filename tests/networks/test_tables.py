@@ -35,6 +35,9 @@ FORMS = {
     "thousands": lambda text: text.replace("1200.5", '"1,200.5"').replace("1500", "1 500"),
     "percent": lambda text: text.replace("0.25", "25%"),
     "decomposed accent": lambda text: text.replace("é", "e\u0301") if text is DEMAND else text,
+    "no-break spaces": lambda text: text.replace(" ", "\u00a0") if text is DEMAND else text,
+    "full-width brackets": lambda text: text.replace(" (", "\uff08").replace(")", "\uff09"),
+    "row of units": lambda text: text.replace(" (km),speed (km/h),lanes", ",speed,lanes\n,,,[km],km/h,-"),
     "trailing commas": lambda text: text.replace("\n", ",\n"),
 }
 
@@ -100,7 +103,7 @@ def test_every_problem_has_its_file_and_line(tmp_path):
     ("content", "cause"),
     [
         ("from,to,length,lanes\n", "no column is headed 'speed'"),
-        ("", "has no header"),
+        ("", "has no header"), ('from,to,length,speed,lanes,note\na,b,1 m,1 mph,1,"x\nb,c,1 m,1 mph,1,\n', "never closed"),
         (b"PK\x03\x04", "save it as CSV"),
     ],
 )

@@ -1,0 +1,41 @@
+"""What the closed loop adds to SUMO's own time, and to the CTM's predictions."""
+
+import tempfile
+import time
+from pathlib import Path
+
+from benchmarks.timing import show
+from ctm2sumo.macro import Policy, Selfish
+from ctm2sumo.micro.outputs import read_incidents
+from ctm2sumo.micro.tools import run_program
+from ctm2sumo.networks import load_scenario
+from tests.helpers import closure, in_ctm, in_sumo, link, scenario, trip
+
+
+def overhead() -> None:
+    """The closed loop includes building the network. Plain sumo writes the same outputs."""
+    source = load_scenario("la", {"minutes": 10, "accidents.scripted": [closure("101N", 2, 2, 5)]})
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        in_sumo(load_scenario("small", {"minutes": 1}), folder / "warm")
+        started = time.perf_counter()
+        trace, _ = in_sumo(source, folder, Policy.shipped("la"))
+        looped = time.perf_counter()
+        outputs = ["--tripinfo-output", "replayed.xml.gz", "--tripinfo-output.write-unfinished"]
+        run_program("sumo", ["-c", "replay.sumocfg", *outputs], folder)
+        ours, plain = looped - started, time.perf_counter() - looped
+    show("la: 10 minutes of micro over plain sumo's replay", f"{ours / plain:.3f} ({ours:.1f} s, {plain:.1f} s)")
+    show("la: vehicle-seconds per second", f"{3600 * trace.hours.sum() / ours:,.0f}")
+
+
+def fidelity() -> None:
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        for autonomy in (0.0, 0.6, 1.0):
+            source = scenario([link("a", "b", 1, 3)], [trip("a", "b", 200)], autonomy=autonomy, minutes=22)
+            share = in_sumo(source, folder)[0].arrived[2:].sum() / in_ctm(source).arrived[2:].sum()
+            show(f"a straight road at autonomy {autonomy}, of CTM capacity", f"{share:.3f}")
+        for network in ("la", "ow"):
+            source = load_scenario(network, {"demand_scale": 0.5, "accidents.per_hour": 0, "minutes": 40})
+            realized, predicted = in_sumo(source, folder, Selfish())[0].hours.sum(), in_ctm(source, Selfish()).hours.sum()
+            show(f"{network}: half demand, selfish, 40 minutes, CTM over micro", f"{predicted / realized - 1:+.1%} {read_incidents(folder)}")
