@@ -57,7 +57,9 @@ def _uxsim_seconds(network: Network) -> float:
     import uxsim
 
     started, scenario_seconds = time.perf_counter(), 60 * network.scenario.minutes
-    world = uxsim.World(deltan=5, reaction_time=1.4, tmax=scenario_seconds, print_mode=0, save_mode=0, random_seed=0, cpp=True)
+    world = uxsim.World(
+        deltan=5, reaction_time=1.4, tmax=scenario_seconds, print_mode=0, save_mode=0, random_seed=0, cpp=True
+    )
     for node in network.scenario.nodes:
         world.addNode(node.id, node.x, node.y)
     for each in network.scenario.links:
@@ -73,14 +75,19 @@ def speed() -> None:
         network, rate = build_network(name), steps_per_second(name)
         plain, even = PlainCtm(network, make_draw(network, 0)), 1 / np.bincount(network.av_pair)[network.av_pair]
         plain_rate = 1 / best_seconds(partial(plain.advance, even), 20)
-        show(f"{name}: CTM steps/s on one core", f"{rate:,.0f}, {rate / plain_rate:,.0f} times the plain implementation")
+        show(
+            f"{name}: CTM steps/s on one core", f"{rate:,.0f}, {rate / plain_rate:,.0f} times the plain implementation"
+        )
         show(f"{name}: the same, also deriving a policy's inputs", f"{steps_per_second(name, features=True):,.0f}")
         with multiprocessing.get_context("spawn").Pool(2) as pool:
             both = sum(pool.map(_mean_rate, [name] * 2, chunksize=1))
         show(f"{name}: two processes over one", f"{both / _mean_rate(name):.2f}")
         if name == "la" and find_spec("uxsim"):
             seconds = _uxsim_seconds(network)
-            show("la: UXsim's C++ mode, platoons of 5, 6 hours", f"{seconds:.1f} s, {seconds * rate / 360:,.0f} times a CTM episode")
+            show(
+                "la: UXsim's C++ mode, platoons of 5, 6 hours",
+                f"{seconds:.1f} s, {seconds * rate / 360:,.0f} times a CTM episode",
+            )
 
 
 def decisions() -> None:
@@ -101,7 +108,9 @@ def decisions() -> None:
             times.append(time.perf_counter() - started)
             engine.advance(weights / np.bincount(network.av_pair, weights)[network.av_pair])
         kind = f"{type(controller).__name__} {controller.settings().get('horizon', '')}"
-        show(f"{name}: a decision of {kind}", f"{1000 * np.mean(times[1:]):.3f} ms, at most {1000 * max(times[1:]):.3f}")
+        show(
+            f"{name}: a decision of {kind}", f"{1000 * np.mean(times[1:]):.3f} ms, at most {1000 * max(times[1:]):.3f}"
+        )
 
 
 def scaling() -> None:
@@ -110,7 +119,9 @@ def scaling() -> None:
 
     def cost(cells: int, routes: int, minutes: int, seeds: int) -> np.ndarray:
         links = [link("a", "b", cells, id=str(number)) for number in range(routes)]
-        network = build_network(scenario(links, [trip("a", "b", 62 * routes)], minutes=minutes, routes={"per_pair": routes}))
+        network = build_network(
+            scenario(links, [trip("a", "b", 62 * routes)], minutes=minutes, routes={"per_pair": routes})
+        )
         seconds = best_seconds(episodes(network, seeds, features=False))
         tracemalloc.start()
         episodes(network, seeds, features=False)()

@@ -34,7 +34,12 @@ class _Adapter(VecEnv):
         inputs, rewards, _, ended, _ = self._env.step(self._actions)
         if not ended[0]:
             return inputs, rewards, ended, [{}] * self.num_envs
-        return self.reset(), rewards, ended, [{"terminal_observation": row, "TimeLimit.truncated": True} for row in inputs]
+        return (
+            self.reset(),
+            rewards,
+            ended,
+            [{"terminal_observation": row, "TimeLimit.truncated": True} for row in inputs],
+        )
 
     def get_attr(self, *_: Any, **__: Any) -> list[Any]:
         return [None] * self.num_envs
@@ -60,7 +65,10 @@ def speed() -> None:
     started = time.perf_counter()
     model.learn(UPDATES * 128 * 300)
     theirs = UPDATES * 128 * 300 / (time.perf_counter() - started)
-    show("la: PPO samples/s on one core, deciding every step", f"{ours:,.0f}, {ours / theirs:.2f} times Stable-Baselines3")
+    show(
+        "la: PPO samples/s on one core, deciding every step",
+        f"{ours:,.0f}, {ours / theirs:.2f} times Stable-Baselines3",
+    )
     show("la: environment steps/s with the default hold of 6", f"{_our_rate(default):,.0f}")
 
     matrix = torch.randn(1024, 1024)

@@ -37,5 +37,11 @@ def fidelity() -> None:
             show(f"a straight road at autonomy {autonomy}, of CTM capacity", f"{share:.3f}")
         for network in ("la", "ow"):
             source = load_scenario(network, {"demand_scale": 0.5, "accidents.per_hour": 0, "minutes": 40})
-            realized, predicted = in_sumo(source, folder, Selfish())[0].hours.sum(), in_ctm(source, Selfish()).hours.sum()
-            show(f"{network}: half demand, selfish, 40 minutes, CTM over micro", f"{predicted / realized - 1:+.1%} {read_incidents(folder)}")
+            realized, predicted = (
+                in_sumo(source, folder, Selfish())[0].hours.sum(),
+                in_ctm(source, Selfish()).hours.sum(),
+            )
+            show(
+                f"{network}: half demand, selfish, 40 minutes, CTM over micro",
+                f"{predicted / realized - 1:+.1%} {read_incidents(folder)}",
+            )

@@ -8,10 +8,12 @@ import torch
 
 from ctm2sumo.macro import tensor_file
 from ctm2sumo.macro.ppo.agent import Agent
+from ctm2sumo.macro.ppo.settings import PpoSettings
 from ctm2sumo.networks.arrays import Floats32
 from ctm2sumo.networks.errors import InputError
 from ctm2sumo.networks.files import write_atomically
 from ctm2sumo.networks.folders import refuse_changes
+from ctm2sumo.networks.scenario_file import parse_scenario
 
 FORMAT_VERSION = 1
 
@@ -48,6 +50,9 @@ def load_checkpoint(
 
     try:
         history = History(**record)
+        # Read through today's models, so that a default added by a later release is no change.
+        history.setup["scenario"] = parse_scenario(history.setup["scenario"], path).document()
+        history.setup["settings"] = PpoSettings.preset(changes=history.setup["settings"]).model_dump()
         refuse_changes(history.setup, setup, path.parent)
         agent.load_state_dict({name: torch.tensor(value) for name, value in part("agent/").items()})
         state: dict[int, dict[str, torch.Tensor]] = {}
@@ -55,6 +60,6 @@ def load_checkpoint(
             number, key = name.split("/")
             state.setdefault(int(number), {})[key] = torch.tensor(value)
         optimiser.load_state_dict({"state": state, "param_groups": optimiser.state_dict()["param_groups"]})
-    except (TypeError, RuntimeError) as error:
+    except (KeyError, TypeError, RuntimeError) as error:
         raise InputError(f"the checkpoint is damaged: {error}", path) from None
     return part("best/"), history

@@ -107,7 +107,9 @@ def read_tables(paths: Sequence[Path], draft: Draft) -> None:
         elif kinds[path] == "accidents":
             draft.accidents += accident_entries(path, draft.reading)
             draft.accidents_per_hour = 0.0
-            draft.notes.append(f"Scripted {len(draft.accidents)} accidents from {path.name}, and turned random ones off.")
+            draft.notes.append(
+                f"Scripted {len(draft.accidents)} accidents from {path.name}, and turned random ones off."
+            )
         else:
             for place, entry in demand_entries(path, draft.reading, _KINDS[kinds[path]]):
                 for end in ("from", "to") if kinds[path] == "zone demand" and zones else ():

@@ -103,7 +103,8 @@ def test_every_problem_has_its_file_and_line(tmp_path):
     ("content", "cause"),
     [
         ("from,to,length,lanes\n", "no column is headed 'speed'"),
-        ("", "has no header"), ('from,to,length,speed,lanes,note\na,b,1 m,1 mph,1,"x\nb,c,1 m,1 mph,1,\n', "never closed"),
+        ("", "has no header"),
+        ('from,to,length,speed,lanes,note\na,b,1 m,1 mph,1,"x\nb,c,1 m,1 mph,1,\n', "never closed"),
         (b"PK\x03\x04", "save it as CSV"),
     ],
 )

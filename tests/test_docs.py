@@ -1,0 +1,72 @@
+"""The manual's examples and the notebooks, run as they stand."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+from ctm2sumo import analysis
+from ctm2sumo.networks import build_network
+from tests.helpers import ROOT
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", (ROOT / page).read_text(), re.MULTILINE | re.DOTALL)
+
+
+def test_the_tutorial(here):
+    shutil.copytree(ROOT / "docs/tutorial", here, dirs_exist_ok=True)
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    subprocess.run(
+        ["bash", "-ec", "".join(blocks("docs/tutorial.md", "bash"))], check=True, env={**os.environ, "PATH": path}
+    )
+    exec(blocks("docs/tutorial.md", "python")[0], {})
+    results = analysis.load_results("results")
+    assert analysis.savings(results)["predicted_saving"][0] > 0
+    assert analysis.comparison(results)["hours_error"].abs().max() < 0.2
+    assert "Les Prés" in set(results.routes["origin"])
+    assert (here / "results/report.html").exists()
+
+
+def test_the_python_page(here):
+    exec("".join(blocks("docs/python.md", "python")), {"__name__": "page"})
+    assert set(analysis.load_results("quick").episodes["controller"]) == {"selfish", "ppo", "avoidclosures"}
+    assert list(analysis.load_results("agent").episodes["engine"]) == ["ctm", "micro"]
+
+
+def test_the_scenario_example(tmp_path):
+    (tmp_path / "s.toml").write_text(blocks("docs/scenarios.md", "toml")[0])
+    assert build_network(tmp_path / "s.toml").scripted_accidents == ((7, 30, 60, 1),)
+
+
+def test_every_link_leads_somewhere():
+    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
+        for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+            file = page.parent / target if target else page
+            assert file.exists(), (page, target)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", file.read_text(), re.MULTILINE)
+                assert anchor in [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings], (
+                    page,
+                    anchor,
+                )
+
+
+@pytest.mark.parametrize("folder", ["analysis/notebooks/data/la-matched-micro", "tests/stored/1/results"])
+def test_the_notebooks(monkeypatch, folder):
+    """In one kernel, emptied between notebooks, since starting one takes longer than they do."""
+    monkeypatch.setenv("CTM2SUMO_RESULTS", str(ROOT / folder))
+    books = [nbformat.read(path, 4) for path in sorted(ROOT.glob("analysis/notebooks/*.ipynb"))]
+    joined = nbformat.v4.new_notebook()
+    for book in books:
+        sources = ["%reset -f", *(cell.source for cell in book.cells if cell.cell_type == "code")]
+        joined.cells += map(nbformat.v4.new_code_cell, sources)
+    NotebookClient(joined, kernel_name="python3").execute()
+    assert len(books) == 4
+    assert sum("image/png" in output.get("data", {}) for cell in joined.cells for output in cell.outputs) >= 8
