@@ -59,7 +59,7 @@ def link_flows(results: Results) -> pd.DataFrame:
 
 
 def journey_times(results: Results) -> pd.DataFrame:
-    """Minutes along each route that SUMO's vehicles used in each hour: the sum over its cells of time spent over outflow."""
+    """Minutes along each route that SUMO used in each hour: the sum over its cells of time spent over outflow."""
     free_flow, routes = results.cells["free_flow_s"].to_numpy() / 60, results.routes
     frames = []
     for labels, predicted, realized in _episode_pairs(results):

@@ -20,6 +20,7 @@ from ctm2sumo.analysis.sentences import cautions, findings
 from ctm2sumo.bridge.results import Results, load_results
 from ctm2sumo.bridge.store import write_csv
 from ctm2sumo.bridge.sweep import BASELINE, is_sweep
+from ctm2sumo.networks.errors import counted
 from ctm2sumo.networks.files import write_atomically
 
 REPORT = "report.html"
@@ -42,8 +43,8 @@ def _setting(results: Results) -> str:
     manifest, scenario = results.manifest, results.scenario
     sumo = f" SUMO {manifest['sumo_version']} with {manifest['drivers']} drivers." if manifest.get("drivers") else ""
     scale = f" Demand scaled by {scenario.demand_scale:g}." if scenario.demand_scale != 1 else ""
-    seeds = f"{len(manifest['seeds'])} seed{'s' * (len(manifest['seeds']) > 1)}"
-    return f"{scenario.minutes} minutes, {scenario.start} start, {seeds}.{scale}{sumo} ctm2sumo {manifest.get('ctm2sumo_version')}."
+    size = f"{scenario.minutes} minutes, {scenario.start} start, {counted(len(manifest['seeds']), 'seed')}."
+    return f"{size}{scale}{sumo} ctm2sumo {manifest.get('ctm2sumo_version')}."
 
 
 def _table_sections(results: Results) -> Iterator[_Section]:
@@ -85,9 +86,9 @@ def _episode_sections(results: Results, animate: bool) -> Iterator[_Section]:
 
     last = {pair.controller: pair for pair in tables.pairings(results) if seed in pair.realized.index}.values()
     note = (
-        "Realized less predicted vehicle-hours. SUMO's route entries are replayed through the model: what still differs is "
-        "the flow model's error, and the rest comes from drivers, controller and origin queues reacting to it. The maps "
-        f"show seed {seed} for {', '.join(pair.controller for pair in last)}, in that order."
+        "Realized less predicted vehicle-hours. SUMO's route entries are replayed through the model: what still "
+        "differs is the flow model's error, and the rest comes from drivers, controller and origin queues reacting "
+        f"to it. The maps show seed {seed} for {', '.join(pair.controller for pair in last)}, in that order."
     )
     images = [
         _embedded(episodes.error_figure(results, pair.controller, pair.engine, seed, pair.model)) for pair in last
@@ -126,12 +127,12 @@ def _sweep_report(folder: Path) -> Path:
         for (model, engine), rows in compared.groupby(["model", "engine"], sort=False):
             predicted, realized = rows["predicted_extra_delay_hours"].mean(), rows["realized_extra_delay_hours"].mean()
             found.append(
-                f"An accident of this sweep causes {realized:z,.0f} hours of delay on average in {ENGINE_NAMES[str(engine)]}, "
-                f"where the {ENGINE_NAMES[str(model)]} predicts {predicted:z,.0f}."
+                f"An accident of this sweep causes {realized:z,.0f} hours of delay on average in "
+                f"{ENGINE_NAMES[str(engine)]}, where the {ENGINE_NAMES[str(model)]} predicts {predicted:z,.0f}."
             )
         note = (
-            "Predicted / realized, each the run with the accident less the same seed without it. The queue is in vehicles "
-            f"held up. Recovery is n/a where the run ended first. {_ERROR_NOTE}"
+            "Predicted / realized, each the run with the accident less the same seed without it. The queue is "
+            f"in vehicles held up. Recovery is n/a where the run ended first. {_ERROR_NOTE}"
         )
         scatter, places = fits.accident_scatter_figure(compared), maps.accident_map_figure(baseline.cells, effects)
         sections.append(_Section("Each accident", note, shown(compared, display.ACCIDENTS), [_embedded(scatter)]))

@@ -5,6 +5,7 @@ import pandas as pd
 from ctm2sumo.analysis import tables
 from ctm2sumo.analysis.display import ENGINE_NAMES
 from ctm2sumo.bridge.results import Results
+from ctm2sumo.networks.errors import counted
 
 ENOUGH_SEEDS = 5
 
@@ -13,13 +14,12 @@ def _errors(compared: pd.DataFrame) -> list[str]:
     sentences = []
     for (model, engine), rows in compared.groupby(["model", "engine"], sort=False):
         parts = [
-            f"{row['hours_error']:+z.1%} for {row['controller']} ({row['predicted_delay']:z,.0f} hours of delay against "
-            f"{row['realized_delay']:z,.0f})"
+            f"{row['hours_error']:+z.1%} for {row['controller']} "
+            f"({row['predicted_delay']:z,.0f} hours of delay against {row['realized_delay']:z,.0f})"
             for row in rows.to_dict("records")
         ]
-        sentences.append(
-            f"Against {ENGINE_NAMES[str(engine)]}, the {ENGINE_NAMES[str(model)]}'s vehicle-hours are off by {'; '.join(parts)}."
-        )
+        sumo, ctm = ENGINE_NAMES[str(engine)], ENGINE_NAMES[str(model)]
+        sentences.append(f"Against {sumo}, the {ctm}'s vehicle-hours are off by {'; '.join(parts)}.")
     return sentences
 
 
@@ -48,9 +48,18 @@ def _best(results: Results) -> list[str]:
         shared = runs.pivot(index="seed", columns="controller", values="mean_vehicles").dropna()
         if len(shared):
             means = ", ".join(f"{value:,.0f} under {label}" for label, value in shared.mean().sort_values().items())
-            sentences.append(
-                f"Over {len(shared)} shared seed{'s' * (len(shared) > 1)}, the {ENGINE_NAMES[str(engine)]}'s mean vehicles are {means}."
-            )
+            seeds = counted(len(shared), "shared seed")
+            sentences.append(f"Over {seeds}, the mean vehicles in the {ENGINE_NAMES[str(engine)]} are {means}.")
+    return sentences
+
+
+def _ranks(ranked: pd.DataFrame) -> list[str]:
+    sentences = []
+    for row in ranked.to_dict("records"):
+        ctm, sumo = ENGINE_NAMES[row["model"]], ENGINE_NAMES[row["engine"]]
+        agreement = f"The controllers rank the same in the {ctm} and {sumo}: {row['realized']}."
+        dissent = f"The {ctm} ranks the controllers {row['predicted']}, but {sumo} ranks them {row['realized']}."
+        sentences.append(agreement if row["same"] else dissent)
     return sentences
 
 
@@ -58,14 +67,7 @@ def findings(results: Results) -> list[str]:
     compared = tables.comparison(results)
     if compared.empty:
         return _best(results)
-    ranks = [
-        f"The controllers rank the same in the {ENGINE_NAMES[row['model']]} and {ENGINE_NAMES[row['engine']]}: {row['realized']}."
-        if row["same"]
-        else f"The {ENGINE_NAMES[row['model']]} ranks the controllers {row['predicted']}, but {ENGINE_NAMES[row['engine']]} "
-        f"ranks them {row['realized']}."
-        for row in tables.rankings(results).to_dict("records")
-    ]
-    return [*_errors(compared), *_savings(tables.savings(results)), *ranks]
+    return [*_errors(compared), *_savings(tables.savings(results)), *_ranks(tables.rankings(results))]
 
 
 def cautions(results: Results) -> list[str]:
@@ -87,6 +89,6 @@ def cautions(results: Results) -> list[str]:
         micro = episodes[episodes["engine"] == "micro"]
         rate = 100_000 * collisions / (micro["initial"] + micro["demanded"]).sum()
         sentences.append(
-            f"SUMO counted {collisions} collision{'s' * (collisions > 1)} ({rate:.1f} per 100,000 trips); those vehicles drove on."
+            f"SUMO counted {counted(collisions, 'collision')}, {rate:.1f} per 100,000 trips; the cars drove on."
         )
     return sentences

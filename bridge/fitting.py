@@ -62,7 +62,7 @@ def with_speed(fit: SiteFit, runs: pd.DataFrame) -> SiteFit:
 def fit_jam_spacing(queues: list[tuple[SiteFit, pd.DataFrame]], fallback: float) -> tuple[float, float]:
     """Jam spacing and its relative error, from queues, each with the fit of the plain road that it stands on.
 
-    On the congested branch, spacing is linear in speed, from the jam spacing at a standstill to the spacing at capacity.
+    On the congested branch, spacing is linear in speed, from the jam spacing to the spacing at capacity.
     """
     slopes, offsets = [], []
     for road, runs in queues:

@@ -12,7 +12,7 @@ import cloudpickle
 
 from ctm2sumo.bridge.results import Results
 from ctm2sumo.bridge.supervisor import Failure, Supervisor, run_on_cluster
-from ctm2sumo.networks.errors import InputError, check_count
+from ctm2sumo.networks.errors import InputError, check_count, counted
 from ctm2sumo.networks.progress import OnProgress, Progress
 
 Result = TypeVar("Result")
@@ -29,7 +29,7 @@ class JobsFailedError(RuntimeError):
     def __init__(self, failures: dict[str, str], results: Sequence[Results] = ()) -> None:
         self.failures, self.results = failures, list(results)
         lines = [f"  - {name}: {message}" for name, message in list(failures.items())[:10]]
-        super().__init__("\n".join([f"{len(failures)} job{'s' * (len(failures) > 1)} failed twice:", *lines]))
+        super().__init__("\n".join([f"{counted(len(failures), 'job')} failed twice:", *lines]))
 
 
 @dataclass(frozen=True)

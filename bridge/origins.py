@@ -12,7 +12,7 @@ Group = tuple[int, int]  # pair and class
 
 
 class OriginQueues:
-    """Each origin's queue is well mixed, and first in, first out: a vehicle facing a full entry holds up all behind it."""
+    """Each queue is well mixed, and first in, first out: a vehicle facing a full entry holds up all behind it."""
 
     def __init__(self, network: Network, rng: np.random.Generator) -> None:
         self._network, self._rng = network, rng

@@ -94,7 +94,7 @@ class Results:
         engine: str | None = None,
         seed: int | None = None,
     ) -> pd.DataFrame:
-        """One table of every episode that matches and has it, stacked, with the controller, engine and seed in front."""
+        """One table of every episode that matches and has it, stacked under controller, engine and seed."""
         if name not in get_args(SeriesName):
             raise InputError(f"no series is called {name!r}; there are {', '.join(get_args(SeriesName))}")
         frames = [

@@ -25,7 +25,7 @@ _FILES = ("checkpoint.safetensors", "policy.safetensors", "learning_curve.csv")
 
 @dataclass(frozen=True)
 class TrainingJob:
-    """One run on one thread. A local worker trains in `folder`; a remote one takes its files along and sends them back."""
+    """One run on one thread. A local worker trains in `folder`; a remote one carries its files there and back."""
 
     scenario: Scenario
     folder: Path

@@ -10,7 +10,7 @@ from pydantic import Field, ValidationError
 
 from ctm2sumo.macro.physics import Physics, paper_physics
 from ctm2sumo.networks.capacity import most_servable
-from ctm2sumo.networks.errors import InputError, check_format_version
+from ctm2sumo.networks.errors import InputError, check_format_version, counted
 from ctm2sumo.networks.files import read_toml, write_atomically
 from ctm2sumo.networks.network import Network
 from ctm2sumo.networks.scenario import Duration, Lanes, Length, Number, Share, Speed, Table, Vehicles
@@ -35,7 +35,7 @@ class Site(NamedTuple):
 
     def __str__(self) -> str:
         before = f"{'+'.join(map(str, self.approach))} to " if self.approach else ""
-        return f"{self.kind}, {before}{self.lanes} lane{'s' * (self.lanes > 1)}, {self.speed / 0.44704:.0f} mph"
+        return f"{self.kind}, {before}{counted(self.lanes, 'lane')}, {self.speed / 0.44704:.0f} mph"
 
     def stands_for(self, other: "Site") -> bool:
         return self._replace(speed=other.speed) == other and abs(other.speed / self.speed - 1) <= _SPEED_TOLERANCE
@@ -143,7 +143,7 @@ class Calibration(Table):
         return Physics(speed, spacing, mixing, self.jam_spacing, discharge)
 
     def max_demand_factor(self, network: Network) -> float:
-        """The most servable multiple of the demand at queue discharge flows, with mixing as at the demand's autonomy."""
+        """The most servable multiple of the demand at queue discharge, with mixing as at the demand's autonomy."""
         physics, level = self.physics(network), network.autonomy
         spacing = physics.spacing[0] + level * (1 - level) * physics.mixing[0, :, None]
         speed = physics.speed * network.cells.length / network.scenario.step

@@ -38,7 +38,7 @@ def _limit_lone_source(junctions: Junctions, flows: Flows, source: int) -> None:
 
 @kernel
 def resolve_junction(junctions: Junctions, count: Floats, flows: Flows, junction: int, env: int) -> None:
-    """Grow every source's flow at the rate of its priority until it has sent all it can or a receiver it needs fills."""
+    """Grow each source's flow by its priority, until it has sent all it can or a receiver that it needs fills."""
     sources = junctions.sources.items[junctions.sources.start[junction] : junctions.sources.start[junction + 1]]
     receivers = junctions.receivers.items[junctions.receivers.start[junction] : junctions.receivers.start[junction + 1]]
     granted, growth, intake, first = flows.granted, flows.growth, flows.intake, junctions.first_claim

@@ -91,13 +91,10 @@ def _write_config(path: Path, options: SumoOptions, seed: int, settings: dict[st
 def write_live_config(options: SumoOptions, seed: int, folder: Path) -> None:
     view = Element("viewsettings")
     scheme = element(view, "scheme", {"name": "ctm2sumo"})
-    lanes = element(
-        scheme, "edges", {"laneEdgeMode": 0, "widthExaggeration": 12, "showLinkDecals": 0, "showLinkRules": 0}
-    )
-    colours = element(lanes, "colorScheme", {"name": "uniform"})
-    for name, colour in {"road": "205,205,205", "closed": "220,0,0"}.items():
-        element(colours, "entry", {"color": colour, "name": name})
-    element(scheme, "vehicles", {"vehicleQuality": 0, "vehicle_exaggeration": 6, "vehicle_minSize": 0})
+    lanes = element(scheme, "edges", {"laneEdgeMode": 0, "showLinkDecals": 0, "showLinkRules": 0})
+    element(element(lanes, "colorScheme", {"name": "uniform"}), "entry", {"color": "190,190,190", "name": "road"})
+    element(scheme, "vehicles", {"vehicleQuality": 1, "vehicle_exaggeration": 1, "vehicle_minSize": 0, "vehicle_constantSize": 1})
+    element(scheme, "polys", {"poly_minSize": 0, "poly_constantSize": 1})
     write_xml(view, folder / _VIEW_FILE)
     outputs: dict[str, object] = {
         "tripinfo-output": TRIPS_FILE,

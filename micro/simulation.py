@@ -35,8 +35,8 @@ class Census(NamedTuple):
 class Simulation:
     """Vehicles are numbered from 0: first those of the start state, then each one released."""
 
-    def __init__(self, sumo: Any, network: Network, roads: Roads, placed: list[Placed]) -> None:
-        self._sumo, self._network, self._roads = sumo, network, roads
+    def __init__(self, sumo: Any, network: Network, roads: Roads, placed: list[Placed], gui: bool) -> None:
+        self._sumo, self._network, self._roads, self._gui = sumo, network, roads, gui
         self.second = 0
         self.kinds = [vehicle.kind for vehicle in placed]
         self.routes = [-1] * len(placed)
@@ -103,9 +103,13 @@ class Simulation:
         }
         for lane in sorted(self._closed_since.keys() - wanted):
             self._sumo.lane.setAllowed(lane, ["all"])
+            if self._gui:
+                self._sumo.polygon.remove(lane)
             self.closures.append(run_files.Closure(lane, self._closed_since.pop(lane), self.second + 1))
         for lane in sorted(wanted - self._closed_since.keys()):
             self._sumo.lane.setDisallowed(lane, ["all"])
+            if self._gui:  # a lane's own colour is too thin to see with the whole network in view
+                self._sumo.polygon.add(lane, self._sumo.lane.getShape(lane), (220, 0, 0, 255), layer=1, lineWidth=3)
             self._closed_since[lane] = self.second + 1
 
     def closed(self) -> Ints:
@@ -159,7 +163,7 @@ def simulation(network: Network, draw: Draw, options: SumoOptions, folder: Path)
     run_files.write_start(network, roads, placed, options, folder)
     run_files.write_live_config(options, draw.seed, folder)
     with running_sumo(options, folder) as sumo:
-        run = Simulation(sumo, network, roads, placed)
+        run = Simulation(sumo, network, roads, placed, options.gui)
         yield run
     released = ((n, run.kinds[n], run.routes[n], run.released_at[n]) for n in range(len(placed), len(run.kinds)))
     run_files.write_replay(roads, released, run.all_closures(), run.second + 1, options, draw.seed, folder)

@@ -30,7 +30,7 @@ class _Program(NamedTuple):
     bounds: list[tuple[float, float | None]]
 
     def solve(self, cost: Floats, served_per_unit: Floats, most: float | None) -> Floats:
-        """The least `cost` with extra variables from 0 to `most`, of which each stands for a column of served demand."""
+        """The least `cost` with extra variables from 0 to `most`, each of which serves one column of demand."""
         extra = served_per_unit.shape[1]
         upper: Any = sparse.hstack([self.load, sparse.csr_array((self.load.shape[0], extra))])
         equal: Any = sparse.hstack([self.served, sparse.csr_array(-served_per_unit)])

@@ -45,3 +45,8 @@ def check_count(name: str, value: object, most: int, least: int = 1) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
         raise InputError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}")
     return int(value)
+
+
+def counted(number: int, noun: str) -> str:
+    """As in "1 seed" and "1,000 seeds"."""
+    return f"{number:,} {noun}{'s' * (number != 1)}"

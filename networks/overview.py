@@ -7,6 +7,7 @@ import numpy as np
 
 from ctm2sumo.networks.arrays import Floats
 from ctm2sumo.networks.capacity import most_servable
+from ctm2sumo.networks.errors import counted
 from ctm2sumo.networks.network import Network, build_network
 from ctm2sumo.networks.scenario_file import ScenarioSource
 
@@ -39,8 +40,8 @@ def step_warnings(network: Network) -> list[str]:
     step = suggested_step(network)
     advice = f'set step = "{step} s"' if step < network.scenario.step else "no step is short enough"
     return [
-        f"links shorter than a step make the free-flow time of {(errors > _TOLERATED_ERROR).sum()} of {len(errors)} routes "
-        f"more than 5% too long, by up to {errors.max():.0%}; {advice}."
+        f"links shorter than a step make the free-flow time of {(errors > _TOLERATED_ERROR).sum()} of "
+        f"{len(errors)} routes more than 5% too long, by up to {errors.max():.0%}; {advice}."
     ]
 
 
@@ -61,7 +62,7 @@ class Overview:
             "route": len(self.routes),
         }
         return [
-            f"{network.scenario.name}: {', '.join(f'{size:,} {name}' + 's' * (size != 1) for name, size in sizes.items())}; "
+            f"{network.scenario.name}: {', '.join(counted(size, name) for name, size in sizes.items())}; "
             f"steps of {network.scenario.step:g} s.",
             f"The demand is {network.demand.sum() * 3600:,.0f} veh/h at its peak, {network.autonomy:.0%} of it AVs. "
             f"The routes can serve {self.max_demand_factor:.4f} times that.",

@@ -69,7 +69,7 @@ class RoadGraph:
         return {name for name, vertex in self._end.items() if vertex in reached}
 
     def shortest(self, pair: tuple[str, str], count: int) -> list[LinkPath]:
-        """Up to `count` quickest paths, in order. Only the quickest may pass a node twice, to get round a banned turn."""
+        """Up to `count` quickest paths, in order. Only the first may pass a node twice, to avoid a banned turn."""
         start, end = self._start[pair[0]], self._end[pair[1]]
         searched = count * (_SEARCHED_PER_KEPT if self._restricted else 1)
         paths: list[LinkPath] = []

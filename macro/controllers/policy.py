@@ -53,7 +53,7 @@ class Policy(Controller):
     """The actor of a PPO run, acting on its mean. `record` says what it was trained on, and how."""
 
     def __init__(self, tensors: Mapping[str, Floats32], record: Mapping[str, Any], source: object = "policy") -> None:
-        self._tensors, self.record, self._source = dict(tensors), dict(record), str(source)
+        self.tensors, self.record, self._source = dict(tensors), dict(record), str(source)
 
     @classmethod
     def load(cls, path: str | Path) -> Self:
@@ -87,7 +87,7 @@ class Policy(Controller):
         write_atomically(Path(path), self._encode())
 
     def _encode(self) -> bytes:
-        return tensor_file.encode("policy", FORMAT_VERSION, self._tensors, self.record)
+        return tensor_file.encode("policy", FORMAT_VERSION, self.tensors, self.record)
 
     def settings(self) -> dict[str, object]:
         return {"sha256": hashlib.sha256(self._encode()).hexdigest(), "trained_on": self.record["scenario"]["name"]}
@@ -102,7 +102,7 @@ class Policy(Controller):
         self._features = Features(network)
 
     def _logits(self, features: Floats32) -> Floats:
-        weights = self._tensors
+        weights = self.tensors
         layer = np.clip((features - weights["input_mean"]) / weights["input_scale"], -INPUT_LIMIT, INPUT_LIMIT)
         for name in ("actor.0", "actor.2"):
             layer = np.tanh(weights[f"{name}.weight"] @ layer + weights[f"{name}.bias"])

@@ -11,6 +11,7 @@ import torch
 
 from ctm2sumo.macro.calibration import Calibration, physics_of
 from ctm2sumo.macro.controllers.policy import Policy, signature
+from ctm2sumo.macro.controllers.registry import make_controller
 from ctm2sumo.macro.features import Features
 from ctm2sumo.macro.ppo.agent import Agent
 from ctm2sumo.macro.ppo.algorithm import Collector, improve
@@ -20,6 +21,7 @@ from ctm2sumo.macro.search import episodes_per_generation, search_rule
 from ctm2sumo.macro.seeds import selection_seeds, training_seeds
 from ctm2sumo.networks.arrays import Floats32
 from ctm2sumo.networks.draw import make_draw
+from ctm2sumo.networks.errors import InputError
 from ctm2sumo.networks.files import write_atomically
 from ctm2sumo.networks.network import build_network
 from ctm2sumo.networks.progress import OnProgress, Progress
@@ -67,7 +69,10 @@ class Run:
             self.best, self.history = load_checkpoint(self.out / CHECKPOINT, self.agent, self.optimiser, history.setup)
             self._started -= self.history.curve[-1]["seconds"] or 0
         else:
-            self._start(on_progress)
+            if self.settings.start_from:
+                self._adopt(self.settings.start_from)
+            else:
+                self._start(on_progress)
             self._record(evaluate=True)
         saved = -math.inf
         while self.history.updates < self.updates:
@@ -78,6 +83,16 @@ class Run:
             note = f"best {self.history.best_vehicles:,.0f} vehicles"
             on_progress(Progress("PPO", self.history.updates, self.updates, note))
         return self._save()
+
+    def _adopt(self, source: str) -> None:
+        """Take another policy's actor and input scaling. The critic starts afresh."""
+        policy = make_controller(source, self.network.scenario)
+        if not isinstance(policy, Policy):
+            raise InputError(f"start_from: {source!r} is not a trained policy")
+        policy.prepare(self.network, self.physics)
+        if (width := len(policy.tensors["actor.0.bias"])) != self.settings.hidden:
+            raise InputError(f"start_from: {source!r} has hidden layers of {width}; set hidden={width}")
+        self.agent.load_state_dict({name: torch.tensor(value) for name, value in policy.tensors.items()}, strict=False)
 
     def _start(self, on_progress: OnProgress) -> None:
         """Make the actor the best linear rule that a search finds, and scale its inputs to the states it meets."""

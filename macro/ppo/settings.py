@@ -25,6 +25,8 @@ class PpoSettings(Table):
 
     By default 100 for up to 8 AV routes. With more the search ends in saturated splits that PPO cannot leave, so 0.
     """
+    start_from: str | None = None
+    """A policy to go on from, in place of a warm start: its path, `ppo` or `ppo:NAME`."""
     environments: Annotated[Count, Field(le=65_536)] = 128
     siblings: Count = 8
     """Environments that share a draw. Their mean advantage is a baseline that cancels the luck of that draw."""
@@ -46,7 +48,7 @@ class PpoSettings(Table):
     adam_epsilon: Positive = 1e-5
     max_gradient_norm: Positive = 0.5
     exploration: Positive | None = None
-    """The first standard deviation of the noise on the route logits. By default 0.3 after a warm start, else 1."""
+    """The first standard deviation of the noise on the route logits. By default 1 from an even split, else 0.3."""
     exploration_decay: Annotated[Number, Field(gt=0, le=1)] = 0.3
     """The share to which that noise shrinks by the end, besides what it learns."""
     evaluations: Count = 10
@@ -54,15 +56,18 @@ class PpoSettings(Table):
     selection_episodes: Count = 128
 
     @model_validator(mode="after")
-    def _siblings_divide(self) -> Self:
+    def _consistent(self) -> Self:
+        if self.start_from and self.warm_start:
+            raise ValueError("give start_from or warm_start, not both")
         if self.environments % self.siblings:
             raise ValueError(f"environments ({self.environments}) must be a multiple of siblings ({self.siblings})")
         return self
 
     def resolved(self, routes: int, minutes: int) -> Self:
         """With the defaults that depend on the number of AV `routes` and the scenario's `minutes` filled in."""
-        generations = (100 if routes <= 8 else 0) if self.warm_start is None else self.warm_start
-        exploration = self.exploration or (0.3 if generations else 1.0)
+        usual = 100 if routes <= 8 and not self.start_from else 0
+        generations = usual if self.warm_start is None else self.warm_start
+        exploration = self.exploration or (0.3 if generations or self.start_from else 1.0)
         episode = self.episode_minutes or min(300, minutes)
         return self.model_copy(
             update={"warm_start": generations, "exploration": exploration, "episode_minutes": episode}

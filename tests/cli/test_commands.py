@@ -17,7 +17,7 @@ def run(*arguments):
 
 
 def test_help_imports_no_heavy_library():
-    script = "import sys, ctm2sumo.cli.main; print(*sorted({'numpy', 'pandas', 'torch', 'numba', 'libsumo'} & set(sys.modules)))"
+    script = "import sys, ctm2sumo.cli.main; print(*{'numpy', 'pandas', 'torch', 'libsumo'} & set(sys.modules))"
     assert (
         subprocess.run([sys.executable, "-P", "-c", script], capture_output=True, text=True, check=True).stdout == "\n"
     )

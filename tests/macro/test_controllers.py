@@ -86,7 +86,8 @@ def test_a_bad_answer_names_the_controller(answer, cause):
 
 def test_controllers_by_name(here):
     (here / "own_rule.py").write_text(
-        "from ctm2sumo.macro import Controller\nclass Rule(Controller):\n def __init__(self, k=1): self.k = k\n def act(self, o): return [self.k, 1]"
+        "from ctm2sumo.macro import Controller\nclass Rule(Controller):\n"
+        " def __init__(self, k=1): self.k = k\n def act(self, o): return [self.k, 1]"
     )
     (here / "a=b").mkdir()
     Policy.shipped("la").save(here / "a=b/policy.safetensors")

@@ -115,7 +115,7 @@ def test_a_shock_moves_at_the_rankine_hugoniot_speed():
 
 
 def outflows(links, demand, vehicles, **settings):
-    """One step from a state given as {(first link, last link): (humans, AVs)}, with no arrivals. Gives the next state."""
+    """One step from a state given as {(first link, last link): (humans, AVs)}: outflows and the next state."""
     network = build_network(scenario(links, demand, autonomy=0, **settings))
     draw = make_draw(network, 0)
     start = np.zeros_like(draw.start)

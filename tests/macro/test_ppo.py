@@ -35,7 +35,7 @@ def test_gae_is_the_weighted_sum_of_td_errors():
 
 
 def test_the_time_limit_is_bootstrapped():
-    """With a reward of 1 for ever and the true value 1 / (1 - gamma), no step is better than expected, the last included."""
+    """With a reward of 1 for ever and the true value 1 / (1 - gamma), not even the last step surprises."""
     assert generalised_advantages(torch.ones(5, 1), torch.full((6, 1), 10.0), 0.9, 0.95).abs().max() < 1e-5
 
 
@@ -104,6 +104,15 @@ def test_the_paper_preset_is_the_appendixs(tmp_path):
     assert (policy.record["settings"]["hidden"], policy.record["settings"]["hold"]) == (256, 1)
     with pytest.raises(InputError, match="did you mean 'gamma'"):
         PpoSettings.preset("paper", {"gama": 1})
+
+
+def test_training_goes_on_from_a_policy(tmp_path, trained):
+    settings = PpoSettings(steps=1, start_from=str(trained), **QUICK)
+    train(two_roads(60, demand_noise=0.1), tmp_path, settings)
+    first = pd.read_csv(tmp_path / "learning_curve.csv")["selection_vehicles"][0]
+    assert first == pytest.approx(Policy.load(trained).record["selection_vehicles"], rel=1e-5)
+    with pytest.raises(InputError, match="does not fit"):
+        train("small", tmp_path / "other", settings)
 
 
 def test_an_unusable_device_is_refused(tmp_path):

@@ -90,9 +90,11 @@ def sumo_net(tmp_path_factory):
     )
     edges = """<edge id="ab" from="a" to="b" numLanes="2" speed="20" length="300" type="highway.primary"/>
         <edge id="bc" from="b" to="c" numLanes="2" speed="24" length="360" type="highway.primary"/>
-        <edge id="cd" from="c" to="d" numLanes="3" speed="20" length="1400" type="highway.primary" shape="600,0 1300,200 2000,0">
+        <edge id="cd" from="c" to="d" numLanes="3" speed="20" length="1400" type="highway.primary"
+            shape="600,0 1300,200 2000,0">
             <lane index="0" allow="bus"/></edge>
-        <edge id="ce" from="c" to="e" speed="10" type="highway.service"/><edge id="ec" from="e" to="c" speed="10" type="highway.service"/>
+        <edge id="ce" from="c" to="e" speed="10" type="highway.service"/>
+        <edge id="ec" from="e" to="c" speed="10" type="highway.service"/>
         <edge id="af" from="a" to="f" allow="pedestrian" type="highway.service"/>"""
     write(
         folder,

@@ -76,7 +76,8 @@ def test_numerals_in_any_locale(whole, cents, marks):
 
 def test_every_problem_has_its_file_and_line(tmp_path):
     files = {
-        "links.csv": "id,from,to,length,speed,lanes\nx,a,b,1,60 mph,2\nx,b,c,-1 mi,inf mph,2.5\ny,c,d,1 mi,60 mph,2\nz,d,e,1,5 mi,60 mph,2\n",
+        "links.csv": "id,from,to,length,speed,lanes\nx,a,b,1,60 mph,2\nx,b,c,-1 mi,inf mph,2.5\n"
+        "y,c,d,1 mi,60 mph,2\nz,d,e,1,5 mi,60 mph,2\n",
         "demand.csv": "from,to,rate (vph)\na,q,5\nd,a,5\n",
         "accidents.csv": "link,at,start,duration,lanes\ny,3 mi,0:10:00,5 min,2\ny,0 m,7:30,5 min,1\n",
     }
@@ -137,7 +138,8 @@ def test_gmns(tmp_path):
 
 def test_a_scenario_takes_demand_and_accidents_from_tables(tmp_path):
     (tmp_path / "s.toml").write_text(
-        'demand_file = "d.csv"\nlinks = [{id="x", from="a", to="b", length="2 mi", speed="60 mph", lanes=2}]\n[accidents]\nfile = "a.csv"'
+        'demand_file = "d.csv"\nlinks = [{id="x", from="a", to="b", length="2 mi", speed="60 mph", lanes=2}]\n'
+        '[accidents]\nfile = "a.csv"'
     )
     (tmp_path / "d.csv").write_text("from;to;rate [veh/min];start [min];end [min]\na;b;2,5;0;2\na;b;8;2;\n")
     (tmp_path / "a.csv").write_text("Link,At (mi),Start (min),Duration (min)\nx,1.5,3,4\n")
