@@ -5,13 +5,34 @@ from collections.abc import Sequence
 import numpy as np
 
 from ctm2sumo.macro import flow, humans
+from ctm2sumo.macro.compiled import kernel
 from ctm2sumo.macro.layout import lay_out
 from ctm2sumo.macro.observation import Observation
 from ctm2sumo.macro.physics import Physics, paper_physics
-from ctm2sumo.macro.state import Choice, Flows, Road, Tally, Traffic
+from ctm2sumo.macro.state import Choice, Flows, Model, Road, Tally, Traffic
 from ctm2sumo.networks.arrays import Floats, Ints
 from ctm2sumo.networks.draw import Draw
 from ctm2sumo.networks.network import Network
+
+
+@kernel
+def _advance(
+    model: Model,
+    av_shares: Floats,
+    arrivals: Ints,
+    accidents: Ints,
+    interval: int,
+    rate: float,
+    options: tuple[bool, bool],
+) -> None:
+    """One call, because passing the arrays from Python costs as much as a dozen environments' steps."""
+    calibrated, drop_overfull = options
+    flow.run_interval(model, av_shares, arrivals, calibrated)
+    flow.apply_accidents(model.layout, model.road, model.traffic.present, accidents, interval, drop_overfull)
+    if not model.layout.drain:
+        humans.measure_cell_steps(model.layout, model.tally, model.choice)
+    humans.estimate_latency(model.layout, model.road, model.traffic.present, model.choice)
+    humans.hedge(model.layout, model.choice, rate)
 
 
 class Ctm:
@@ -19,7 +40,7 @@ class Ctm:
 
     def __init__(self, network: Network, size: int, physics: Physics | None = None) -> None:
         self.network, self.size = network, size
-        self.layout, self._junctions = lay_out(network)
+        self.layout, junctions = lay_out(network)
         self.interval = 0
         scenario = network.scenario
         cells, routes, pairs = network.cell_count, len(network.routes), len(network.pairs)
@@ -45,10 +66,10 @@ class Ctm:
             mixing_by_state=zeros(2, cells),
             discharge_by_state=zeros(2, cells),
         )
-        claims = len(self._junctions.claim_receiver)
+        claims = len(junctions.claim_receiver)
         one_junction = np.zeros(sources), np.zeros(sources), np.zeros(receivers)
-        self._flows = Flows(zeros(sources), zeros(receivers), zeros(claims), zeros(receivers), *one_junction)
-        self._conflict_supply = np.array([conflict.supply * scenario.step for conflict in scenario.conflicts])
+        flows = Flows(zeros(sources), zeros(receivers), zeros(claims), zeros(receivers), *one_junction)
+        self._model = Model(self.layout, junctions, self.road, self.traffic, flows, self.tally, self.choice)
         self._arrivals = np.zeros((0, pairs, 2, size), dtype=np.int32)
         self._accidents = np.zeros((size, 0, 4), dtype=np.int64)
         self._drop_overfull = False
@@ -73,7 +94,7 @@ class Ctm:
         self._place(np.stack([draw.start for draw in draws], axis=-1), 0.0, np.zeros(self.network.cell_count, np.int64))
         flow.apply_accidents(self.layout, self.road, self.traffic.present, self._accidents, 0, drop_overfull)
         self.choice.log_weights[...] = self.choice.cell_steps[...] = 0
-        self._estimate_latency()
+        humans.estimate_latency(self.layout, self.road, self.traffic.present, self.choice)
         humans.hedge(self.layout, self.choice, 0.0)
 
     def set_future(self, arrivals: Ints, accidents: Ints) -> None:
@@ -97,54 +118,28 @@ class Ctm:
         road.closed[...] = closed[:, None]
         road.room[...] = ((cells.lanes - closed) * cells.length)[:, None]
         road.spacing[...] = road.spacing_by_state[state, every]
-        road.mixing[...], road.discharge[...] = (
-            road.mixing_by_state[state, every],
-            road.discharge_by_state[state, every],
-        )
+        road.mixing[...] = road.mixing_by_state[state, every]
+        road.discharge[...] = road.discharge_by_state[state, every]
 
     def advance(self, av_shares: Floats) -> None:
         """Run one control interval with [AV route, env] shares, then let the humans reconsider."""
         elapsed = self.interval - self._first_interval
-        flow.run_interval(
-            self.layout,
-            self._junctions,
-            self.road,
-            self.traffic,
-            self._flows,
-            self.tally,
-            (self.choice.shares, np.ascontiguousarray(av_shares, dtype=np.float64)),
-            self._arrivals[elapsed],
-            self._conflict_supply,
-            self.network.steps_per_interval,
-            self._calibrated,
-        )
-        flow.apply_accidents(
-            self.layout, self.road, self.traffic.present, self._accidents, elapsed + 1, self._drop_overfull
-        )
-        if self.network.scenario.humans.estimate == "steady":
-            humans.measure_cell_steps(self.layout, self.tally, self.choice)
         self.interval += 1
-        self._reconsider()
+        shares, options = np.ascontiguousarray(av_shares, dtype=np.float64), (self._calibrated, self._drop_overfull)
+        _advance(self._model, shares, self._arrivals[elapsed], self._accidents, elapsed + 1, self._rate(), options)
 
     def follow(self, interval: int, by_slot: Floats, waiting: Floats, closed: Ints, cell_seconds: Floats) -> None:
         """Take the state that another engine has reached, and let the humans reconsider on it."""
         self.interval = interval
         self._place(by_slot[..., None], waiting[..., None], closed)
         self.choice.cell_steps[...] = cell_seconds[:, None] / self.network.scenario.step
-        self._reconsider()
+        humans.estimate_latency(self.layout, self.road, self.traffic.present, self.choice)
+        humans.hedge(self.layout, self.choice, self._rate())
 
-    def _estimate_latency(self) -> None:
-        step_minutes = self.network.scenario.step / 60
-        if self.network.scenario.humans.estimate == "drain":
-            humans.drain_latency(self.layout, self.road, self.traffic.present, self.choice, step_minutes)
-        else:
-            humans.steady_latency(self.layout, self.choice, step_minutes)
-
-    def _reconsider(self) -> None:
-        self._estimate_latency()
+    def _rate(self) -> float:
+        """Hedge's, at the end of the interval just run."""
         settings, minutes = self.network.scenario.humans, self.network.scenario.control_interval / 60
-        rate = settings.learning_rate * minutes / (1 + (self.interval - 1) * minutes) ** settings.decay
-        humans.hedge(self.layout, self.choice, rate)
+        return float(settings.learning_rate * minutes / (1 + (self.interval - 1) * minutes) ** settings.decay)
 
     def observe(self, env: int = 0) -> Observation:
         cells, count = self.network.cell_count, self.traffic.present

@@ -7,7 +7,7 @@ import numpy as np
 from ctm2sumo.macro.compiled import kernel
 from ctm2sumo.macro.junction import limit_to_supply
 from ctm2sumo.macro.layout import Junctions, Layout
-from ctm2sumo.macro.state import Flows, Road, Tally, Traffic
+from ctm2sumo.macro.state import Flows, Model, Road, Tally, Traffic
 from ctm2sumo.networks.arrays import AV, HUMAN, Floats, Ints
 
 Real = TypeVar("Real", float, np.float32)
@@ -153,21 +153,10 @@ def _tally_cells(layout: Layout, count: Floats, moving: Floats, tally: Tally, ea
 
 
 @kernel
-def run_interval(
-    layout: Layout,
-    junctions: Junctions,
-    road: Road,
-    traffic: Traffic,
-    flows: Flows,
-    tally: Tally,
-    shares: tuple[Floats, Floats],
-    arrivals: Ints,
-    conflict_supply: Floats,
-    steps: int,
-    calibrated: bool,
-) -> None:
-    """The `steps` steps of one control interval. Arrivals are spread over them, and may leave in the step they come."""
-    cell_count = len(layout.cell_lanes)
+def run_interval(model: Model, av_shares: Floats, arrivals: Ints, calibrated: bool) -> None:
+    """The steps of one control interval. Arrivals are spread over them, and may leave in the step they come."""
+    layout, junctions, road, traffic, flows, tally, choice = model
+    cell_count, steps = len(layout.cell_lanes), layout.steps
     tally.entered.fill(0.0)
     tally.arrived.fill(0.0)
     tally.held[cell_count:].fill(0.0)
@@ -180,11 +169,11 @@ def run_interval(
                 for env in range(len(waiting)):
                     waiting[env] += arriving[env] / steps
         _count_queues(layout, traffic)
-        _offer_queues(layout, traffic, shares[HUMAN], shares[AV])
+        _offer_queues(layout, traffic, choice.shares, av_shares)
         _cell_limits(layout, road, traffic.present, flows, calibrated)
         flows.moving[cell_count:].fill(1.0)
-        for conflict in range(len(conflict_supply)):
-            flows.supply[cell_count + conflict].fill(conflict_supply[conflict])
+        for conflict in range(len(junctions.conflict_supply)):
+            flows.supply[cell_count + conflict].fill(junctions.conflict_supply[conflict])
         if calibrated:
             _drop_capacity(layout, junctions, road, traffic.present, flows)
         limit_to_supply(junctions, traffic, flows)

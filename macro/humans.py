@@ -31,9 +31,9 @@ def measure_cell_steps(layout: Layout, tally: Tally, choice: Choice) -> None:
 
 
 @kernel
-def steady_latency(layout: Layout, choice: Choice, step_minutes: float) -> None:
+def steady_latency(layout: Layout, choice: Choice) -> None:
     """Each route's sum of `cell_steps`, as if the present state lasted."""
-    longest = BLOCKED_CELL_MINUTES / step_minutes
+    longest = BLOCKED_CELL_MINUTES / layout.step_minutes
     for cell in layout.used_cells:
         steps, free_flow = choice.cell_steps[cell], 1 / layout.nominal.speed[cell]
         for env in range(len(steps)):
@@ -45,7 +45,7 @@ def steady_latency(layout: Layout, choice: Choice, step_minutes: float) -> None:
         for cell in cells[start[route] : start[route + 1]]:
             steps = choice.cell_steps[cell]
             for env in range(len(latency)):
-                latency[env] += steps[env] * step_minutes
+                latency[env] += steps[env] * layout.step_minutes
 
 
 @kernel
@@ -106,18 +106,26 @@ def _drain_block(layout: Layout, road: Road, count: Floats, choice: Choice, rout
 
 
 @kernel
-def drain_latency(layout: Layout, road: Road, count: Floats, choice: Choice, step_minutes: float) -> None:
+def drain_latency(layout: Layout, road: Road, count: Floats, choice: Choice) -> None:
     """The time until each route would be empty, with no inflow and the closures as they are."""
     start, cells = layout.route_cells
     for route in range(len(choice.latency)):
         latency, free_flow = choice.latency[route], 0.0
-        most = start[route + 1] - start[route] + int(LONGEST_DRAIN_MINUTES / step_minutes)
+        most = start[route + 1] - start[route] + int(LONGEST_DRAIN_MINUTES / layout.step_minutes)
         for first in range(0, len(latency), BLOCK):
             _drain_block(layout, road, count, choice, route, first, most)
         for cell in cells[start[route] : start[route + 1]]:
             free_flow += 1 / layout.nominal.speed[cell]
         for env in range(len(latency)):
-            latency[env] = max(latency[env], free_flow) * step_minutes
+            latency[env] = max(latency[env], free_flow) * layout.step_minutes
+
+
+@kernel
+def estimate_latency(layout: Layout, road: Road, count: Floats, choice: Choice) -> None:
+    if layout.drain:
+        drain_latency(layout, road, count, choice)
+    else:
+        steady_latency(layout, choice)
 
 
 @kernel

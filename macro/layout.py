@@ -40,6 +40,7 @@ class Junctions(NamedTuple):
     claim_receiver: Ints  # [claim]
     claim_slots: Groups  # by claim; empty when it is the whole source, whose count is already known
     priority: Floats  # [source]
+    conflict_supply: Floats  # [conflict point] vehicles per step
 
 
 class Layout(NamedTuple):
@@ -56,6 +57,9 @@ class Layout(NamedTuple):
     cell_lanes: Ints  # [cell]
     cell_length: Floats  # [cell] m
     nominal: Physics  # the paper's, by which the humans estimate in every engine
+    steps: int  # in a control interval
+    step_minutes: float
+    drain: bool  # which estimate the humans use
     autonomy: float  # of the demand, which an empty cell takes
 
 
@@ -94,6 +98,7 @@ def _junctions(network: Network, slot_source: Ints, slot_next: Ints) -> Junction
         claim_receiver=np.array([receiver for _, receiver in keys]),
         claim_slots=groups(claims[key] if len(claims[key]) < slots_in[key[0]] else [] for key in keys),
         priority=_priorities(network),
+        conflict_supply=np.array([each.supply * network.scenario.step for each in network.scenario.conflicts]),
     )
 
 
@@ -118,6 +123,9 @@ def lay_out(network: Network) -> tuple[Layout, Junctions]:
         cell_lanes=network.cells.lanes,
         cell_length=network.cells.length,
         nominal=paper_physics(network),
+        steps=network.steps_per_interval,
+        step_minutes=network.scenario.step / 60,
+        drain=network.scenario.humans.estimate == "drain",
         autonomy=network.autonomy,
     )
     return layout, _junctions(network, slot_source, slot_next)

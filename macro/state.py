@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from ctm2sumo.macro.layout import Junctions, Layout
 from ctm2sumo.networks.arrays import Floats, Floats32, Ints
 
 
@@ -57,3 +58,15 @@ class Choice(NamedTuple):
     cell_steps: Floats  # [cell, env] estimated time to cross
     scratch: Floats  # [env]
     draining: Floats32  # [position on a route + 1, quantity, env of a block] flattened
+
+
+class Model(NamedTuple):
+    """All of a batch."""
+
+    layout: Layout
+    junctions: Junctions
+    road: Road
+    traffic: Traffic
+    flows: Flows
+    tally: Tally
+    choice: Choice

@@ -72,7 +72,11 @@ def _over_socket(folder: Path, gui: bool) -> Iterator[Any]:
             with FileLock(Path(tempfile.gettempdir()) / f"ctm2sumo-port-{getpass.getuser()}.lock"):
                 port = sumolib.miscutils.getFreeSocketPort()
                 command = [program("sumo-gui" if gui else "sumo"), "-c", LIVE_CONFIG, "--remote-port", str(port)]
-                command += ["--start", "--quit-on-end", "--delay", "20", "--window-size", "1200,800"] if gui else ["--no-warnings"]
+                command += (
+                    ["--start", "--quit-on-end", "--delay", "20", "--window-size", "1200,800"]
+                    if gui
+                    else ["--no-warnings"]
+                )
                 console = stack.enter_context((folder / _CONSOLE_FILE).open("wb"))
                 process = subprocess.Popen(command, cwd=folder, env=environment(), stdout=console, stderr=console)
                 stack.callback(process.wait)

@@ -93,7 +93,11 @@ def write_live_config(options: SumoOptions, seed: int, folder: Path) -> None:
     scheme = element(view, "scheme", {"name": "ctm2sumo"})
     lanes = element(scheme, "edges", {"laneEdgeMode": 0, "showLinkDecals": 0, "showLinkRules": 0})
     element(element(lanes, "colorScheme", {"name": "uniform"}), "entry", {"color": "190,190,190", "name": "road"})
-    element(scheme, "vehicles", {"vehicleQuality": 1, "vehicle_exaggeration": 1, "vehicle_minSize": 0, "vehicle_constantSize": 1})
+    element(
+        scheme,
+        "vehicles",
+        {"vehicleQuality": 1, "vehicle_exaggeration": 1, "vehicle_minSize": 0, "vehicle_constantSize": 1},
+    )
     element(scheme, "polys", {"poly_minSize": 0, "poly_constantSize": 1})
     write_xml(view, folder / _VIEW_FILE)
     outputs: dict[str, object] = {

@@ -1,5 +1,6 @@
 """A training run in its folder: warm start, updates, selection, checkpoints and the learning curve."""
 
+import copy
 import math
 import time
 from importlib.metadata import version
@@ -30,6 +31,7 @@ from ctm2sumo.networks.scenario_file import load_scenario
 
 CHECKPOINT = "checkpoint.safetensors"
 _CHECKPOINT_SECONDS = 10
+_PLAN_MARGIN = 0.9  # a plan that humans undo is no better than an even split, from which PPO explores more widely
 _LEAST_INPUT_SCALE = 0.2  # so that an input that hardly varied at first, such as a closure, cannot swamp the rest
 
 
@@ -97,7 +99,9 @@ class Run:
     def _start(self, on_progress: OnProgress) -> None:
         """Make the actor the best linear rule that a search finds, and scale its inputs to the states it meets."""
         settings, agent = self.settings, self.agent
-        if generations := settings.warm_start:
+        generations = settings.warm_start or 0
+        if generations or settings.plan:
+            even, even_vehicles = copy.deepcopy(agent.state_dict()), math.inf if generations else self._score()
             rule = search_rule(
                 self.network,
                 self.physics,
@@ -106,14 +110,19 @@ class Run:
                 with_feedback=True,
                 on_generation=lambda done: on_progress(Progress("warm start", done, generations)),
             )
-            state = agent.state_dict()
-            state["actor.4.bias"].copy_(torch.from_numpy(rule.logits))
-            state["gains"].copy_(torch.from_numpy(rule.gains))
+            linear = {"actor.4.bias": torch.from_numpy(rule.logits), "gains": torch.from_numpy(rule.gains)}
+            agent.load_state_dict(linear, strict=False)
+            if not generations and self._score() > _PLAN_MARGIN * even_vehicles:
+                agent.load_state_dict(even)
         rng = np.random.default_rng([settings.seed, 2])
         draws = [make_draw(self.network, seed) for seed in training_seeds(rng, settings.environments)]
         features = self.collector.run(agent, draws, rng).inputs.flatten(0, 1)
         agent.input_mean.copy_(features.mean(dim=0))
         agent.input_scale.copy_(features.std(dim=0).clamp(min=_LEAST_INPUT_SCALE))
+
+    def _score(self) -> float:
+        """Mean vehicles on the selection seeds, without exploration."""
+        return float(self.evaluator.run(self.agent, self.selection_draws, None).vehicles[:-1].mean())
 
     def _update(self) -> None:
         settings, done = self.settings, self.history.updates
@@ -134,7 +143,7 @@ class Run:
         history, score = self.history, None
         steps = history.updates * self.steps_per_update
         if evaluate:
-            score = float(self.evaluator.run(self.agent, self.selection_draws, None).vehicles[:-1].mean())
+            score = self._score()
             if history.best_vehicles is None or score < history.best_vehicles:
                 self.best, history.best_vehicles, history.best_steps = self.agent.policy_arrays(), score, steps
         history.curve.append(

@@ -21,10 +21,12 @@ class PpoSettings(Table):
     """Control intervals of experience for PPO, over all environments, rounded up to whole updates."""
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
     warm_start: Annotated[int, Field(ge=0)] | None = None
-    """Generations of CMA-ES for the linear rule that the actor starts as. With 0 it starts from an even split.
+    """Generations of CMA-ES for the linear rule that the actor starts as. 0 skips the search.
 
     By default 100 for up to 8 AV routes. With more the search ends in saturated splits that PPO cannot leave, so 0.
     """
+    plan: bool = True
+    """Without a search, start near the steady optimum's split if that is 10% better than an even one."""
     start_from: str | None = None
     """A policy to go on from, in place of a warm start: its path, `ppo` or `ppo:NAME`."""
     environments: Annotated[Count, Field(le=65_536)] = 128
@@ -48,7 +50,7 @@ class PpoSettings(Table):
     adam_epsilon: Positive = 1e-5
     max_gradient_norm: Positive = 0.5
     exploration: Positive | None = None
-    """The first standard deviation of the noise on the route logits. By default 1 from an even split, else 0.3."""
+    """The first deviation of the noise on the route logits. By default 0.3 after a search or a policy, else 1."""
     exploration_decay: Annotated[Number, Field(gt=0, le=1)] = 0.3
     """The share to which that noise shrinks by the end, besides what it learns."""
     evaluations: Count = 10
@@ -90,6 +92,7 @@ _PRESETS: dict[str, dict[str, Any]] = {
     "paper": {
         "steps": 40_000_000,
         "warm_start": 0,
+        "plan": False,
         "environments": 128,
         "siblings": 1,
         "hold": 1,

@@ -49,11 +49,20 @@ def test_the_clipped_objective_is_pessimistic(ratio, advantage, value):
 def test_ppo_alone_learns_to_leave_the_long_road(tmp_path):
     source = scenario([link("a", "b", 1), link("a", "b", 6, id="long")], [trip("a", "b", 20)], autonomy=1, minutes=30)
     policy = train(
-        source, tmp_path, PpoSettings(steps=16 * 30 * 40, warm_start=0, learning_rate=0.01, **QUICK), threads=1
+        source,
+        tmp_path,
+        PpoSettings(steps=16 * 30 * 40, warm_start=0, plan=False, learning_rate=0.01, **QUICK),
+        threads=1,
     )
     curve = pd.read_csv(tmp_path / "learning_curve.csv")
     assert curve["selection_vehicles"].iloc[0] > 60  # half of 20 a minute on each road
     assert in_ctm(source, policy).total[-1] == pytest.approx(20, rel=0.05)
+
+
+def test_without_a_search_training_starts_from_a_plan_that_helps(tmp_path):
+    source = scenario([link("a", "b", 1), link("a", "b", 6, id="long")], [trip("a", "b", 20)], autonomy=1, minutes=30)
+    train(source, tmp_path, PpoSettings(steps=1, warm_start=0, **QUICK))
+    assert pd.read_csv(tmp_path / "learning_curve.csv")["selection_vehicles"][0] < 30  # a tenth take the long road
 
 
 def test_a_saved_policy_acts_as_the_agent_did():
