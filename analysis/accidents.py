@@ -27,7 +27,7 @@ def _effect(extra: pd.DataFrame, start: float, end: float, interval_hours: float
     """From the extra hours per interval, indexed by minute. Delay per hour is the number of vehicles held up."""
     queue = extra["delay_hours"][extra.index >= start] / interval_hours
     longest = max(0.0, float(queue.max()))
-    after = queue[queue.index >= max(end, queue.index[queue.argmax()] if longest > _NO_QUEUE else end)]
+    after = queue[queue.index >= max(end, queue.index[int(queue.argmax())] if longest > _NO_QUEUE else end)]
     cleared = after.index[after <= max(_NO_QUEUE, _RECOVERED * longest)]
     return {
         "extra_vehicle_hours": extra["vehicle_hours"].sum(),

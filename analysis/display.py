@@ -51,10 +51,10 @@ SUMMARY = (
     _EPISODES
     | _SEEDS
     | {
-        "mean vehicles ± SE": _with_error("mean_vehicles"),
+        "vehicles ± SE": _with_error("mean_vehicles"),
         "last hour": number("last_hour_vehicles"),
         "vehicle-hours": number("vehicle_hours"),
-        "delay hours": number("delay_hours"),
+        "delay, h": number("delay_hours"),
     }
 )
 WHO_WAITS = _EPISODES | {
@@ -66,6 +66,10 @@ WHO_WAITS = _EPISODES | {
     "AV trip, min": number("av_trip_minutes", ".2f"),
 }
 COMPARISON = _PAIRS | _SEEDS | _HOURS | _DELAY | _INCIDENTS
+# For a terminal, in tables narrow enough for one.
+HOURS = _PAIRS | _HOURS
+DELAY = _PAIRS | _DELAY
+CHECKS = _PAIRS | _CRITERIA | _INCIDENTS
 SAVINGS = _PAIRS | {
     "vehicle-hours saved, predicted / realized": _both("saving"),
     "share realized": interval("share", "z.0%"),

@@ -119,7 +119,7 @@ def _draw(out: Path, results: Mapping[str, Results], curves: Mapping[str, pd.Dat
     # The first seed with three accidents, the likeliest number, so that the example is not picked by its looks.
     la = results["la"]
     counts = by_seed(la, "ppo", "ctm")["accidents"]
-    seed, controllers = int(counts.index[(counts - 3).abs().argmin()]), ("selfish", "ppo")
+    seed, controllers = int(counts.index[int((counts - 3).abs().argmin())]), ("selfish", "ppo")
     save(
         episodes.space_time_figure(la, [(controller, "ctm") for controller in controllers], seed),
         out / "space_time.png",

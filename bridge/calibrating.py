@@ -17,7 +17,7 @@ from ctm2sumo.micro.options import Drivers, SumoOptions
 from ctm2sumo.micro.tools import sumo_version
 from ctm2sumo.networks.errors import check_count
 from ctm2sumo.networks.files import read_json
-from ctm2sumo.networks.folders import locked
+from ctm2sumo.networks.folders import locked, refuse_strangers
 from ctm2sumo.networks.network import Network, build_network
 from ctm2sumo.networks.progress import OnProgress, ignore
 from ctm2sumo.networks.scenario_file import ScenarioSource
@@ -35,7 +35,7 @@ def _road(site: Site, lanes: int | None = None) -> Site:
 
 def sites_to_measure(network: Network) -> list[Site]:
     """The network's sites, and the plain roads of their widths. One stands for those of nearly its speed."""
-    own = sorted(set(cell_sites(network).values()))
+    own = sorted({_road(site) if site.kind == "entry" else site for site in cell_sites(network).values()})
     chosen: list[Site] = []
     for site in sorted(
         {*own, *map(_road, own), *(_road(site, site.approach[0]) for site in own if site.kind == "drop")}
@@ -88,6 +88,10 @@ def _fit(sites: list[Site], runs: pd.DataFrame, fallback_spacing: float) -> dict
     for site in sites:
         fit = fitting.with_capacity_drop(fitting.fit_discharge(site, of(site, "discharge")), of(site, "breakdown"))
         fits[site] = fitting.with_speed(fit, of(measured(_road(site)), "speed"))
+    entries = []
+    for site in (each for each in sites if each.kind == "road"):
+        fits[site], *entry = fitting.apart_from_entry(fits[site], fits.values())
+        entries += entry
     queues = [
         (fits[measured(_road(site, (*site.approach, site.lanes)[0]))], of(site, "discharge"))
         for site in sites
@@ -97,7 +101,7 @@ def _fit(sites: list[Site], runs: pd.DataFrame, fallback_spacing: float) -> dict
     return {
         "jam_spacing": f"{spacing:.3f} m",
         "jam_spacing_error": round(error, 4),
-        "sites": list(map(_rounded, fits.values())),
+        "sites": [_rounded(fit) for fit in (*fits.values(), *entries)],
     }
 
 
@@ -139,6 +143,7 @@ def calibrate(
 
     with locked(folder):
         design = {"sites": json.loads(json.dumps(sites)), "minutes": minutes, "autonomy": round(network.autonomy, 6)}
+        refuse_strangers(folder, "experiments.json", ["calibration.toml", "measurements.csv", "experiments"])
         store.claim_settings(folder / "experiments.json", FORMAT_VERSION, setup | design)
         for site in sites:
             for level in _AUTONOMY_LEVELS:

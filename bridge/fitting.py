@@ -1,5 +1,8 @@
 """From the experiments' measurements to the CTM's parameters."""
 
+import statistics
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 
@@ -7,6 +10,7 @@ from ctm2sumo.macro.calibration import Site, SiteFit
 from ctm2sumo.networks.arrays import Floats
 
 _SERVED = 0.02  # a demand is served when the vehicles in the system grow by less than this share of it
+_CLEARLY_FASTER = 0.97
 _SIGNIFICANT = 2.0  # standard errors
 
 
@@ -57,6 +61,20 @@ def with_speed(fit: SiteFit, runs: pd.DataFrame) -> SiteFit:
     """The space-mean speed of uncongested runs on a plain road of the site's width."""
     factors = runs["speed_factor"].to_numpy(float).clip(max=1)
     return fit.model_copy(update={"speed_factor": factors.mean(), "speed_error": factors.std(ddof=1) / factors.mean()})
+
+
+def apart_from_entry(road: SiteFit, fits: Iterable[SiteFit]) -> list[SiteFit]:
+    """A saturated straight road shows only what its entry admits, so it may understate the road.
+
+    Where queues of one class discharge clearly faster per lane, the road gets that headway and the entry its own.
+    """
+    queues = [fit for fit in fits if fit.kind in ("drop", "closure") and abs(fit.speed / road.speed - 1) < 1e-6]
+    changes = {}
+    for name in ("human_headway", "av_headway") if queues else ():
+        discharged = statistics.median(getattr(fit, name) / fit.discharge for fit in queues)
+        if discharged < _CLEARLY_FASTER * getattr(road, name):
+            changes |= {name: discharged, "mixing_seconds": 0.0}
+    return [road.model_copy(update=changes), road.model_copy(update={"kind": "entry"})] if changes else [road]
 
 
 def fit_jam_spacing(queues: list[tuple[SiteFit, pd.DataFrame]], fallback: float) -> tuple[float, float]:

@@ -155,10 +155,10 @@ def run_plans(plans: Sequence[Plan], workers: Workers, on_progress: OnProgress) 
             job.controller.prepare(job.network, physics_of(job.network, job.calibration))
             on_progress(Progress("preparing controllers", done + 1, len(unprepared)))
         for plan, manifest in zip(plans, manifests, strict=True):
-            if not (plan.folder / store.MANIFEST).exists():
-                for name, table in network_tables(plan.network).items():
-                    write_atomically(plan.folder / f"{name}.parquet", store.parquet_bytes(table))
             store.write_json(manifest, plan.folder / store.MANIFEST)
+            for name, table in network_tables(plan.network).items():
+                if not (file := plan.folder / f"{name}.parquet").exists():
+                    write_atomically(file, store.parquet_bytes(table))
 
         failures: list[dict[str, str]] = [{} for _ in plans]
 

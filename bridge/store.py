@@ -14,13 +14,14 @@ import pandas as pd
 
 from ctm2sumo.networks.errors import InputError, check_format_version
 from ctm2sumo.networks.files import read_json, write_atomically
-from ctm2sumo.networks.folders import refuse_changes
+from ctm2sumo.networks.folders import refuse_changes, refuse_strangers
 from ctm2sumo.networks.scenario_file import parse_scenario
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
 FAILURES = "failures.json"
 _MANIFEST_KEYS = {"scenario": dict, "controllers": dict, "engines": list, "seeds": list, "requests": list}
+_OUTPUTS = ("episodes", "episodes.csv", "report.html", "totals.parquet", "cells.parquet", "routes.parquet", FAILURES)
 _FORMULA = re.compile(r"^(?=[=+\-@\t\r])")
 
 
@@ -94,6 +95,7 @@ def extended_manifest(folder: Path, wanted: dict[str, Any]) -> dict[str, Any]:
     """The folder's manifest with the controllers, engines and seeds of `wanted` added. Other changes are refused."""
     wanted = json.loads(json.dumps(wanted))
     request = {name: list(wanted[name]) for name in ("controllers", "engines", "seeds")}
+    refuse_strangers(folder, MANIFEST, _OUTPUTS)
     if not (folder / MANIFEST).exists():
         return {"format_version": FORMAT_VERSION, **wanted, "requests": [request]}
     stored = read_manifest(folder)

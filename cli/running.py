@@ -38,10 +38,10 @@ def _show_results(folder: Path, json: bool, path: Path) -> None:
     output.print_table(
         f"{results.scenario.name}, {results.scenario.minutes} minutes", display.shown(found["summary"], display.SUMMARY)
     )
-    output.print_table(
-        "Predicted against realized, with 95% intervals", display.shown(found["comparison"], display.COMPARISON)
-    )
-    output.print_table("Usual acceptance criteria", display.shown(found["criteria"], display.CRITERIA))
+    output.print_table("Vehicle-hours, with 95% intervals", display.shown(found["comparison"], display.HOURS))
+    output.print_table("Delay, with 95% intervals", display.shown(found["comparison"], display.DELAY))
+    if len(found["criteria"]):
+        output.print_table("Checks", display.shown(found["comparison"].merge(found["criteria"]), display.CHECKS))
     output.print_lines(found["findings"])
     output.print_lines(found["cautions"], "Warning: ")
 

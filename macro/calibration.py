@@ -14,13 +14,13 @@ from ctm2sumo.networks.errors import InputError, check_format_version, counted
 from ctm2sumo.networks.files import read_toml, write_atomically
 from ctm2sumo.networks.network import Network
 from ctm2sumo.networks.scenario import Duration, Lanes, Length, Number, Share, Speed, Table, Vehicles
-from ctm2sumo.networks.sites import approaches
+from ctm2sumo.networks.sites import ORIGIN, approaches
 from ctm2sumo.networks.validation import field_problems
 
 FORMAT_VERSION = 1
 SHIPPED = Path(str(resources.files("ctm2sumo.macro.calibrations")))
 
-Kind: TypeAlias = Literal["road", "drop", "merge", "closure"]
+Kind: TypeAlias = Literal["road", "entry", "drop", "merge", "closure"]
 Fraction = Annotated[Number, Field(gt=0, le=1)]
 _SPEED_TOLERANCE = 0.1  # a site stands for speed limits within this share of its own
 
@@ -54,7 +54,9 @@ def cell_sites(network: Network) -> dict[tuple[int, int], Site]:
             sites[0, cell] = Site("road", speed, lanes)
             if lanes > 1:
                 sites[1, cell] = Site("closure", speed, lanes)
-        if approach.merges or approach.lanes[0] > lanes:
+        if approach.feeders == (ORIGIN,):
+            sites[0, int(first)] = Site("entry", speed, lanes)
+        elif approach.merges or approach.lanes[0] > lanes:
             sites[0, int(first)] = Site(
                 "merge" if approach.merges else "drop", speed, lanes, tuple(sorted(approach.lanes))
             )
@@ -109,6 +111,8 @@ class Calibration(Table):
 
     def fit_for(self, site: Site) -> SiteFit:
         fits = [fit for fit in self.sites if fit.site.stands_for(site)]
+        if not fits and site.kind == "entry":  # it has a fit of its own only where it admits less than the road
+            return self.fit_for(site._replace(kind="road"))
         if not fits:
             raise InputError(f"the calibration of {self.scenario!r} has no {site}; calibrate this scenario itself")
         return min(fits, key=lambda fit: abs(fit.speed - site.speed))

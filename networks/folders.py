@@ -1,6 +1,6 @@
 """Output folders: one writer at a time, and one set of settings for good."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -45,3 +45,11 @@ def refuse_changes(stored: object, wanted: object, folder: Path) -> None:
     """Raise unless two JSON-like descriptions of a folder's settings are equal, naming each difference."""
     if changes := list(_changes(stored, wanted, "")):
         raise InputError([f"made with other settings: {change}" for change in changes], folder)
+
+
+def refuse_strangers(folder: Path, record: str, outputs: Iterable[str]) -> None:
+    """Raise if `folder` has files named like `outputs` but no `record` of ours, as they are then someone else's."""
+    if not (folder / record).exists() and (found := [name for name in outputs if (folder / name).exists()]):
+        raise InputError(
+            f"holds {', '.join(found)} but no {record}; use another folder, so that nothing is replaced", folder
+        )

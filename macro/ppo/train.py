@@ -6,7 +6,7 @@ from ctm2sumo.macro.calibration import CalibrationSource, load_calibration
 from ctm2sumo.macro.controllers.policy import Policy
 from ctm2sumo.macro.ppo.settings import PpoSettings
 from ctm2sumo.networks.errors import InputError
-from ctm2sumo.networks.folders import locked
+from ctm2sumo.networks.folders import locked, refuse_strangers
 from ctm2sumo.networks.progress import OnProgress, ignore
 from ctm2sumo.networks.scenario_file import ScenarioSource, load_scenario
 
@@ -45,8 +45,7 @@ def train(
                 raise InputError(
                     "already holds a training run; continue it with --resume, or use another folder", folder
                 )
-            if (folder / "policy.safetensors").exists() and not (folder / CHECKPOINT).exists():
-                raise InputError("holds a policy without a checkpoint, which training would replace", folder)
+            refuse_strangers(folder, CHECKPOINT, ["policy.safetensors", "learning_curve.csv"])
             return run.complete(on_progress)
     finally:
         torch.set_num_threads(threads_before)

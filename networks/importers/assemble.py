@@ -109,7 +109,7 @@ def _drop_unreachable(draft: Draft, name: str) -> None:
         return  # the full check names the files and lines
     nodes = {each[end] for _, each in draft.links for end in ("from", "to")}
     reachable = {
-        origin: graph.destinations(origin) for origin in {entry.get("from") for _, entry in draft.demand} & nodes
+        origin: graph.destinations(origin) for origin in {entry.get("from", "") for _, entry in draft.demand} & nodes
     }
     # An unknown node is a mistake, and stays to be reported.
     kept = [

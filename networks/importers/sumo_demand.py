@@ -139,7 +139,8 @@ def _add_rates(journeys: list[tuple[str, tuple[str, str] | None, float, float, f
     draft.minutes = max(1, math.ceil((max(end for _, _, _, end, _ in journeys) - first) / 60))
     span = 60 * draft.minutes
     bins = max(1, round(span / _BIN_SECONDS))
-    vehicles, places = defaultdict[tuple[tuple[str, str], float, float], float](float), {}
+    vehicles = defaultdict[tuple[tuple[str, str], float, float], float](float)
+    places: dict[tuple[str, str], str] = {}
     for place, pair, begin, end, count in journeys:
         if pair is None:
             draft.lost_flow += count / span

@@ -41,7 +41,7 @@ def read_net(file: XmlFile, draft: Draft) -> None:
             draft.tally["Dropped {} lanes that cars may not use."] += edge.getLaneNumber() - len(lanes)
             kept[edge] = lanes
 
-    nodes = {}
+    nodes: dict[Any, None] = {}
     for edge, lanes in kept.items():
         place, ends = f"{file.path}, edge {edge.getID()!r}", (edge.getFromNode(), edge.getToNode())
         if None in ends:

@@ -139,3 +139,13 @@ def test_only_a_cell_that_is_full_of_queue_gives_a_congested_state():
     assert 1 / full["queue_density"] == pytest.approx(
         4 + full["queue_flow"] / full["queue_density"], rel=0.25
     )  # L + v tau
+
+
+def test_a_slow_entry_is_not_taken_for_a_slow_road():
+    road, _, closure_fit, _ = BY_HAND.sites
+    assert fitting.apart_from_entry(road, [closure_fit]) == [road]
+    sites = fitting.apart_from_entry(road, [closure_fit.model_copy(update={"human_headway": 2.0})])
+    assert [(fit.kind, fit.human_headway, fit.av_headway) for fit in sites] == [("road", 2.0, 1.5), ("entry", 2.5, 1.5)]
+    source = scenario([link("a", "b", 2)], [trip("a", "b", 99)], autonomy=0)
+    physics = BY_HAND.model_copy(update={"sites": (*sites, closure_fit)}).physics(build_network(source))
+    assert physics.spacing[0, :, 0] == pytest.approx(0.8 * SPEED * np.array([2.5, 2.0]))

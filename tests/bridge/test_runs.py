@@ -1,9 +1,10 @@
 import json
+from functools import partial
 
 import pandas as pd
 import pytest
 
-from ctm2sumo.bridge import JobsFailedError, Workers, load_results, simulate, train_seeds, validate
+from ctm2sumo.bridge import JobsFailedError, Workers, calibrate, load_results, simulate, train_seeds, validate
 from ctm2sumo.macro import Controller, Mpc, Policy, PpoSettings, Selfish, train
 from ctm2sumo.micro import SumoOptions
 from ctm2sumo.networks import InputError, load_scenario
@@ -49,6 +50,21 @@ def test_a_folder_resumes_extends_and_refuses_other_settings(tmp_path):
         with pytest.raises(InputError, match=difference):
             call()
     assert (tmp_path / "manifest.json").read_bytes() == manifest
+
+
+@pytest.mark.parametrize(
+    ("name", "call"),
+    [
+        ("episodes.csv", partial(simulate, SOURCE, "selfish")),
+        ("policy.safetensors", partial(train, SOURCE)),
+        ("calibration.toml", partial(calibrate, SOURCE)),
+    ],
+)
+def test_a_users_own_file_is_never_replaced(tmp_path, name, call):
+    (tmp_path / name).write_text("mine")
+    with pytest.raises(InputError, match=f"holds {name} but no"):
+        call(tmp_path)
+    assert (tmp_path / name).read_text() == "mine"
 
 
 def test_a_policy_that_does_not_fit_leaves_no_results(tmp_path):
