@@ -88,7 +88,7 @@ def _episode_sections(results: Results, animate: bool) -> Iterator[_Section]:
     note = (
         "Realized less predicted vehicle-hours. SUMO's route entries are replayed through the model: what still "
         "differs is the flow model's error, and the rest comes from drivers, controller and origin queues reacting "
-        f"to it. The maps show seed {seed} for {', '.join(pair.controller for pair in last)}, in that order."
+        f"to it. The maps show seed {seed}."
     )
     images = [
         _embedded(episodes.error_figure(results, pair.controller, pair.engine, seed, pair.model)) for pair in last

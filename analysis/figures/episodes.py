@@ -134,4 +134,5 @@ def error_figure(results: Results, controller: str, engine: str, seed: int, mode
     axes[0, 0].set_yticks(starts.index, [clipped(link, 16) for link in starts], fontsize=7)
     axes[0, 0].set_ylabel("cells, upstream to downstream in each link")
     figure.colorbar(mesh, ax=axes, label="vehicles")
+    figure.suptitle(clipped(controller), fontsize=10, weight="bold")
     return figure
