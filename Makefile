@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PACKAGES := networks macro micro bridge analysis cli
-# Byte-compiling all of torch would double the install; Python compiles what is imported.
+# Byte-compiling all of torch would double the install, so Python compiles what is imported, and must be let keep it.
+unexport PYTHONDONTWRITEBYTECODE
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt
 DEMO := runs/demo
 DEMO_ACCIDENT := accidents.scripted=[{link="101N-narrow", at="0.5 mi", start="10 min", duration="15 min"}]

@@ -69,7 +69,7 @@ def apart_from_entry(road: SiteFit, fits: Iterable[SiteFit]) -> list[SiteFit]:
     Where queues of one class discharge clearly faster per lane, the road gets that headway and the entry its own.
     """
     queues = [fit for fit in fits if fit.kind in ("drop", "closure") and abs(fit.speed / road.speed - 1) < 1e-6]
-    changes = {}
+    changes: dict[str, float] = {}
     for name in ("human_headway", "av_headway") if queues else ():
         discharged = statistics.median(getattr(fit, name) / fit.discharge for fit in queues)
         if discharged < _CLEARLY_FASTER * getattr(road, name):
