@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PACKAGES := networks macro micro bridge analysis cli
-# Byte-compiling all of torch would double the install, so Python compiles what is imported, and must be let keep it.
+# Byte-compiling all of torch would double the install, so Python compiles what is imported, and must keep it.
 unexport PYTHONDONTWRITEBYTECODE
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt
 DEMO := runs/demo
@@ -16,9 +16,10 @@ install: .venv/installed
 	$(INSTALL) --editable .
 	touch $@
 
-.venv/installed-dev: .venv/installed
+.venv/installed-dev: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
 	$(INSTALL) --editable '.[dev]'
-	touch $@
+	touch .venv/installed $@
 
 demo: install
 	$(BIN)/ctm2sumo train la --steps 1000000 --resume --out $(DEMO)/ppo
@@ -38,7 +39,9 @@ types: .venv/installed-dev
 	for package in $(PACKAGES); do ln -sfn ../../$$package .typing/ctm2sumo/$$package; done
 	$(BIN)/mypy --package ctm2sumo
 
+# The first line compiles the kernels once, where each test process would otherwise do it.
 pytest: .venv/installed-dev
+	$(BIN)/python -c 'from tests.helpers import in_ctm; in_ctm("small")'
 	$(BIN)/pytest --quiet --numprocesses 2 --dist worksteal
 
 bench: .venv/installed-dev

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import stats
 
 from ctm2sumo.networks.arrays import Floats
 
@@ -22,6 +21,8 @@ def paired_ratio(top: ArrayLike, bottom: ArrayLike) -> tuple[float, float, float
     ratio = float(_ratio(*data))
     if len(data[0]) < 2 or (np.abs(data[1]) <= 1e-9).any():
         return ratio, math.nan, math.nan
+    from scipy import stats  # slow to import, and one seed does not need it
+
     rng = np.random.default_rng(0)
     interval = stats.bootstrap(
         data, _ratio, paired=True, method="percentile", n_resamples=_RESAMPLES, rng=rng

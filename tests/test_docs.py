@@ -5,10 +5,10 @@ import re
 import shutil
 import subprocess
 import sys
+from itertools import product
 from pathlib import Path
 
 import nbformat
-import pytest
 from nbclient import NotebookClient
 
 from ctm2sumo import analysis
@@ -58,15 +58,13 @@ def test_every_link_leads_somewhere():
                 )
 
 
-@pytest.mark.parametrize("folder", ["analysis/notebooks/data/la-matched-micro", "tests/stored/1/results"])
-def test_the_notebooks(monkeypatch, folder):
-    """In one kernel, emptied between notebooks, since starting one takes longer than they do."""
-    monkeypatch.setenv("CTM2SUMO_RESULTS", str(ROOT / folder))
+def test_the_notebooks():
+    """On two results folders, in one kernel that is emptied between them, since one is slow to start."""
     books = [nbformat.read(path, 4) for path in sorted(ROOT.glob("analysis/notebooks/*.ipynb"))]
     joined = nbformat.v4.new_notebook()
-    for book in books:
-        sources = ["%reset -f", *(cell.source for cell in book.cells if cell.cell_type == "code")]
-        joined.cells += map(nbformat.v4.new_code_cell, sources)
-    NotebookClient(joined, kernel_name="python3").execute()
+    for folder, book in product(["analysis/notebooks/data/la-matched-micro", "tests/stored/1/results"], books):
+        code = [cell.source for cell in book.cells if cell.cell_type == "code"]
+        joined.cells += map(nbformat.v4.new_code_cell, ["%reset -f", f"%env CTM2SUMO_RESULTS={folder}", *code])
+    NotebookClient(joined, kernel_name="python3", resources={"metadata": {"path": str(ROOT)}}).execute()
     assert len(books) == 4
-    assert sum("image/png" in output.get("data", {}) for cell in joined.cells for output in cell.outputs) >= 8
+    assert sum("image/png" in output.get("data", {}) for cell in joined.cells for output in cell.outputs) >= 16

@@ -108,9 +108,9 @@ def test_an_accidents_effect_is_the_queueing_triangle(tmp_path):
     options = {"places": ["ab@2.5 mi"], "durations": [10], "lanes": [1, 2], "start": 5, "seeds": 1}
     folder = sweep_accidents(source, "selfish", tmp_path, sumo=SumoOptions(), workers=ONE, **options)
     (row,) = analysis.accident_comparison(analysis.accident_effects(folder)).to_dict("records")
-    queue = 10 * (40 - HUMAN_CAPACITY)
+    queue = 11 * (40 - HUMAN_CAPACITY)  # a minute's traffic is already in the cell when it closes
     clearing = queue / (2 * HUMAN_CAPACITY - 40)
-    assert row["predicted_extra_delay_hours"] == pytest.approx(queue * (10 + clearing) / 2 / 60, rel=0.15)
+    assert row["predicted_extra_delay_hours"] == pytest.approx(queue * (11 + clearing) / 2 / 60, rel=0.1)
     assert row["predicted_longest_queue"] == pytest.approx(queue, rel=0.15)
     assert row["predicted_recovery_minutes"] == pytest.approx(0.9 * clearing, abs=1.5)
     assert row["realized_extra_delay_hours"] == pytest.approx(row["predicted_extra_delay_hours"], rel=0.3)

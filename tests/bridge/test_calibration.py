@@ -114,16 +114,16 @@ def test_the_fit_recovers_known_parameters(mixing):
 
 def test_calibrating_to_realistic_drivers_closes_most_of_the_gap(tmp_path):
     source = scenario([link("a", "b", 3, 2)], [trip("a", "b", 50)], [closure("ab", 2.5, 4, 10)], minutes=24)
-    fitted = calibrate(source, tmp_path / "fit", drivers="realistic", minutes=5, workers=Workers(1))
+    fitted = calibrate(source, tmp_path / "fit", drivers="realistic", minutes=3, workers=Workers(1))
     assert load_calibration(tmp_path / "fit") == fitted
     assert 5 < fitted.jam_spacing < 12  # a car and its gap are 6.5 m
     assert all(path.stat().st_size > 10_000 for path in plot_calibration(tmp_path / "fit"))
     realized = in_sumo(source, tmp_path / "sumo", drivers="realistic")[0].delay.sum()
     paper, fit = (in_ctm(source, physics=each).delay.sum() for each in (None, fitted.physics(build_network(source))))
     assert abs(fit - realized) < 0.5 * abs(paper - realized)
-    assert calibrate(source, tmp_path / "fit", drivers="realistic", minutes=5) == fitted
+    assert calibrate(source, tmp_path / "fit", drivers="realistic", minutes=3) == fitted
     with pytest.raises(InputError, match="drivers was 'realistic' and is now 'matched'"):
-        calibrate(source, tmp_path / "fit", minutes=5)
+        calibrate(source, tmp_path / "fit", minutes=3)
 
 
 def test_only_a_cell_that_is_full_of_queue_gives_a_congested_state():

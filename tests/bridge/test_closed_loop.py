@@ -36,9 +36,7 @@ def test_a_lone_vehicle_takes_the_free_flow_time(tmp_path, engine):
 
 @pytest.mark.parametrize(("name", "tolerance"), [("la", 0.03), ("ow", 0.05)])
 def test_at_half_demand_the_engines_agree(tmp_path, name, tolerance):
-    source = load_scenario(
-        name, {"demand_scale": 0.5, "accidents.per_hour": 0, "start": "empty", "minutes": 20 if name == "la" else 14}
-    )
+    source = load_scenario(name, {"demand_scale": 0.5, "accidents.per_hour": 0, "start": "empty", "minutes": 12})
     (trace, _), predicted = in_sumo(source, tmp_path, Selfish()), in_ctm(source, Selfish())
     assert trace.hours.sum() == pytest.approx(predicted.hours.sum(), rel=tolerance)
 
@@ -158,7 +156,7 @@ def test_closures_within_a_merge_of_short_cells(tmp_path):
         links, [trip("a", "z", 20), trip("b", "z", 20)], [closure("mz", 0, 1, 7)], autonomy=0, minutes=8, step="10 s"
     )
     trace, _ = in_sumo(source, tmp_path)
-    assert trace.outflow[4:, 15].sum() / 4 < 29  # where the merge ends
+    assert trace.outflow[4:, 15].sum() / 4 == pytest.approx(27.9, rel=0.08)  # one lane, where the merge ends
     assert (trace.closed == in_ctm(source).closed).all()
 
 

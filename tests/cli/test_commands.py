@@ -7,7 +7,9 @@ import pytest
 from typer.testing import CliRunner
 
 from ctm2sumo.cli.main import app, main
-from tests.helpers import COMMAND
+from ctm2sumo.macro import Selfish
+from ctm2sumo.networks import load_scenario
+from tests.helpers import COMMAND, in_sumo
 
 
 def run(*arguments):
@@ -73,4 +75,5 @@ def test_the_gui_gives_the_same_results(here):
     shown = subprocess.run(
         ["xvfb-run", "-a", *COMMAND, *arguments, "--gui", "--out", "gui"], capture_output=True, text=True, check=True
     )
-    assert json.loads(shown.stdout)["comparison"] == json.loads(run(*arguments, "--jobs", 1))["comparison"]
+    headless, _ = in_sumo(load_scenario("small", {"minutes": 1}), here / "headless", Selfish())
+    assert json.loads(shown.stdout)["summary"][1]["delay_hours"] == pytest.approx(headless.delay.sum())

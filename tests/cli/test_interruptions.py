@@ -104,21 +104,22 @@ def test_a_stopped_command_leaves_no_process_and_resumes(work, sent, status):
     wait_for(lambda: gone(held.seen), 10)
     assert held.finish() == status
     assert list(load_results("my out").missing["engine"]) == ["micro"]
+    if sent == signal.SIGINT:
+        return  # the harsher stop shows the resume
     kept = next(work.glob("my out/episodes/*/ctm-0/episode.json"))
     stamp = kept.stat().st_mtime_ns
     assert json.loads(command(*VALIDATE).stdout)["missing"] == []
     assert kept.stat().st_mtime_ns == stamp
 
 
-@pytest.mark.parametrize("victim", ["worker", "sumo"])
-def test_a_killed_process_is_tried_again(work, victim):
+def test_a_killed_worker_is_tried_again(work):
     held = Held(work)
-    getattr(held, victim).kill()
+    held.worker.kill()
     assert held.finish() == 0
     assert load_results("my out").missing.empty
 
 
-def test_a_hung_sumo_is_killed_and_after_two_tries_reported(work):
+def test_a_hung_sumo_and_then_a_killed_one_are_reported(work):
     held = Held(work, "--stall-seconds", "8")
     held.sumo.suspend()
     (work / "hold").unlink()
