@@ -67,7 +67,11 @@ class Held:
         self.folder = folder
         (folder / "hold").touch()
         self.process = subprocess.Popen(
-            [*COMMAND, *VALIDATE, *more], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+            [*COMMAND, *VALIDATE, *more],
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            text=True,
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background shell would have it ignored
         )
         self.seen = []
         self.wait()
