@@ -2,7 +2,6 @@
 
 import io
 import json
-import os
 import re
 import shutil
 from collections.abc import Iterator, Mapping
@@ -13,7 +12,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from ctm2sumo.networks.errors import InputError, check_format_version
-from ctm2sumo.networks.files import read_json, write_atomically
+from ctm2sumo.networks.files import read_json, write_atomically, write_durably
 from ctm2sumo.networks.folders import refuse_changes, refuse_strangers
 from ctm2sumo.networks.scenario_file import parse_scenario
 
@@ -70,10 +69,7 @@ def write_folder(files: Mapping[str, bytes], folder: Path) -> None:
     try:
         for name, content in files.items():
             (partial / name).parent.mkdir(parents=True, exist_ok=True)
-            with (partial / name).open("wb") as file:
-                file.write(content)
-                file.flush()
-                os.fsync(file.fileno())
+            write_durably(partial / name, content)
         partial.rename(folder)
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(folder)) from error

@@ -75,14 +75,19 @@ def read_json(path: Path) -> dict[str, Any]:
     return document
 
 
+def write_durably(path: Path, content: bytes) -> None:
+    """Return only once `content` is on disk, so that a rename afterwards cannot expose an empty file."""
+    with path.open("wb") as file:
+        file.write(content)
+        file.flush()
+        os.fsync(file.fileno())
+
+
 def write_atomically(path: Path, content: bytes | str) -> None:
     """Replace `path` with `content` in one step."""
     partial = path.with_name(f".{path.name}.partial")
     try:
-        with partial.open("wb") as file:
-            file.write(content.encode() if isinstance(content, str) else content)
-            file.flush()
-            os.fsync(file.fileno())
+        write_durably(partial, content.encode() if isinstance(content, str) else content)
         partial.replace(path)
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(path)) from error
