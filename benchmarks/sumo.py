@@ -21,7 +21,7 @@ def overhead() -> None:
         started = time.perf_counter()
         trace, _ = in_sumo(source, folder, Policy.shipped("la"))
         looped = time.perf_counter()
-        outputs = ["--tripinfo-output", "replayed.xml.gz", "--tripinfo-output.write-unfinished"]
+        outputs = ["--tripinfo-output", "replayed.xml", "--tripinfo-output.write-unfinished"]
         run_program("sumo", ["-c", "replay.sumocfg", *outputs], folder)
         ours, plain = looped - started, time.perf_counter() - looped
     show("la: 10 minutes of micro over plain sumo's replay", f"{ours / plain:.3f} ({ours:.1f} s, {plain:.1f} s)")

@@ -11,7 +11,15 @@ from ctm2sumo.bridge import fitting, store
 from ctm2sumo.bridge.experiments import Experiment
 from ctm2sumo.bridge.jobs import Job, JobsFailedError, Workers, run_jobs
 from ctm2sumo.bridge.supervisor import Failure
-from ctm2sumo.macro.calibration import FORMAT_VERSION, Calibration, Site, SiteFit, cell_sites, parse_calibration
+from ctm2sumo.macro.calibration import (
+    FORMAT_VERSION,
+    Calibration,
+    Site,
+    SiteFit,
+    cell_sites,
+    merge_entries,
+    parse_calibration,
+)
 from ctm2sumo.micro.drivers import check_drivable, standstill_gap
 from ctm2sumo.micro.options import Drivers, SumoOptions
 from ctm2sumo.micro.tools import sumo_version
@@ -35,7 +43,8 @@ def _road(site: Site, lanes: int | None = None) -> Site:
 
 def sites_to_measure(network: Network) -> list[Site]:
     """The network's sites, and the plain roads of their widths. One stands for those of nearly its speed."""
-    own = sorted({_road(site) if site.kind == "entry" else site for site in cell_sites(network).values()})
+    own = {_road(site) if site.kind == "entry" else site for site in cell_sites(network).values()}
+    own |= {*merge_entries(network).values()}
     chosen: list[Site] = []
     for site in sorted(
         {*own, *map(_road, own), *(_road(site, site.approach[0]) for site in own if site.kind == "drop")}
@@ -98,6 +107,7 @@ def _fit(sites: list[Site], runs: pd.DataFrame, fallback_spacing: float) -> dict
         if site.kind in ("drop", "closure")
     ]
     spacing, error = fitting.fit_jam_spacing(queues, fallback_spacing)
+    fits = {site: fitting.with_storage(fit, of(site, "discharge"), spacing) for site, fit in fits.items()}
     return {
         "jam_spacing": f"{spacing:.3f} m",
         "jam_spacing_error": round(error, 4),
@@ -111,7 +121,7 @@ def _follow_ups(fit: SiteFit, autonomy: float, add: Callable[[Site, float, float
     if site.kind == "road":
         for level, share in _SPEED_RUNS:
             add(site, level, share * lanes / fit.headway(level), "speed")
-    else:
+    elif site.kind != "entry":
         for factor in _ABOVE_DISCHARGE:
             add(site, autonomy, factor * lanes / fit.headway(autonomy), "breakdown")
 

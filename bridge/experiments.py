@@ -17,12 +17,15 @@ from ctm2sumo.networks.draw import make_draw
 from ctm2sumo.networks.network import build_network
 from ctm2sumo.networks.scenario import Scenario, Vehicles
 from ctm2sumo.networks.scenario_file import parse_scenario
+from ctm2sumo.networks.sites import approaches
 
 # A road is long, because drivers who differ in speed take miles to sort themselves into platoons.
 _ROAD_CELLS = 8
+_ENTRY_CELLS = 3  # drivers whose trip ends just after a merge move over later, which flatters its entry
 _APPROACH_CELLS = 2
 _QUEUED = 1.6  # times the free-flow time through a cell
 _FEWEST_QUEUED_MINUTES = 2
+_FEW = 10  # vehicles, too few to tell a queue from the first platoon or from chance
 _SETTLING_MINUTES = 5  # after the first vehicles have crossed
 
 
@@ -41,7 +44,7 @@ class Experiment:
 
     @property
     def _cells(self) -> int:
-        return _ROAD_CELLS if self.purpose == "speed" else 1
+        return _ROAD_CELLS if self.purpose == "speed" else _ENTRY_CELLS if self.site.kind == "entry" else 1
 
     @property
     def _settled(self) -> int:
@@ -62,11 +65,15 @@ class Experiment:
             return {"id": source + target, "from": source, "to": target, **shape}
 
         streams = site.approach or ((site.lanes,) if site.kind == "closure" else ())
+        if site.kind == "entry":  # the origin is one of the streams, and the others stay empty
+            streams = tuple(np.delete(streams, streams.index(site.lanes)).tolist())
         links = [
             link("S", "E", self._cells, site.lanes),
             *(link(f"O{n}", "S", _APPROACH_CELLS, k) for n, k in enumerate(streams)),
         ]
         origins = {f"O{n}": lanes / sum(streams) for n, lanes in enumerate(streams)} or {"S": 1.0}
+        if site.kind == "entry":
+            origins = dict.fromkeys(origins, 0.0) | {"S": 1.0}
         demand = [
             {"from": origin, "to": "E", "rate": f"{self.demand * share} veh/s"} for origin, share in origins.items()
         ]
@@ -106,6 +113,7 @@ class Experiment:
             "growth": (trace.total[-1] - trace.total[settled]) / (60 * self.minutes),
             "queue_flow": np.nan,
             "queue_density": np.nan,
+            "stored_density": np.nan,
         }
         if self.site.kind in ("drop", "closure"):
             # The last cell before the site is full of queue only once the queue has reached the cell before it.
@@ -114,4 +122,11 @@ class Experiment:
             if full.sum() >= _FEWEST_QUEUED_MINUTES:
                 measured["queue_flow"] = outflow[full, cell].sum(axis=1).mean() / 60 / network.cells.lanes[cell]
                 measured["queue_density"] = held[full, cell].mean() / lane_metres[cell]
+        if self.site.kind == "merge" and (merge := approaches(network)[0]).extra_lanes:
+            # One stream held back blocks its junction, so the merge counts as full from then on, whatever else fits.
+            feeding, cells = network.first_cell[np.array(merge.feeders) + 1] - 1, trace.held.sum(axis=2)
+            blocked = (cells[:, feeding] > _QUEUED * trace.outflow[:, feeding].sum(axis=2) + _FEW).any(axis=1)
+            if blocked.any():
+                stored = cells[blocked.argmax(), 0] - trace.outflow[blocked.argmax(), 0].sum()
+                measured["stored_density"] = stored / (merge.extra_lanes * merge.merge_metres)
         return {name: float(value) for name, value in measured.items()} | incidents

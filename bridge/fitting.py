@@ -63,6 +63,12 @@ def with_speed(fit: SiteFit, runs: pd.DataFrame) -> SiteFit:
     return fit.model_copy(update={"speed_factor": factors.mean(), "speed_error": factors.std(ddof=1) / factors.mean()})
 
 
+def with_storage(fit: SiteFit, runs: pd.DataFrame, jam_spacing: float) -> SiteFit:
+    """What a merge's extra lanes hold when it first holds back a stream, from the saturated runs that got so far."""
+    densities = runs["stored_density"].dropna()
+    return fit.model_copy(update={"storage": max(0.0, densities.mean() * jam_spacing)}) if len(densities) else fit
+
+
 def apart_from_entry(road: SiteFit, fits: Iterable[SiteFit]) -> list[SiteFit]:
     """A saturated straight road shows only what its entry admits, so it may understate the road.
 

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from ctm2sumo.macro.calibration import parse_calibration
 from ctm2sumo.networks.errors import InputError, check_format_version
 from ctm2sumo.networks.files import read_json, write_atomically, write_durably
 from ctm2sumo.networks.folders import refuse_changes, refuse_strangers
@@ -95,8 +96,10 @@ def extended_manifest(folder: Path, wanted: dict[str, Any]) -> dict[str, Any]:
     if not (folder / MANIFEST).exists():
         return {"format_version": FORMAT_VERSION, **wanted, "requests": [request]}
     stored = read_manifest(folder)
-    # Defaults that a later release adds to the scenario are no change.
+    # Defaults that a later release adds to the scenario or the calibration are no change.
     stored["scenario"] = parse_scenario(stored["scenario"], folder / MANIFEST).document()
+    if stored.get("calibration"):
+        stored["calibration"] = parse_calibration(stored["calibration"], folder / MANIFEST).document()
     fixed = [
         "scenario",
         "calibration",

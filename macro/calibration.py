@@ -9,6 +9,7 @@ import tomli_w
 from pydantic import Field, ValidationError
 
 from ctm2sumo.macro.physics import Physics, paper_physics
+from ctm2sumo.networks.arrays import Floats
 from ctm2sumo.networks.capacity import most_servable
 from ctm2sumo.networks.errors import InputError, check_format_version, counted
 from ctm2sumo.networks.files import read_toml, write_atomically
@@ -63,6 +64,18 @@ def cell_sites(network: Network) -> dict[tuple[int, int], Site]:
     return sites
 
 
+def merge_entries(network: Network) -> dict[int, Site]:
+    """By cell, where an origin is one of a merge's streams."""
+    links = network.scenario.links
+    return {
+        int(network.first_cell[link]): Site(
+            "entry", links[link].speed, links[link].lanes, tuple(sorted(approach.lanes))
+        )
+        for link, approach in approaches(network).items()
+        if approach.merges and ORIGIN in approach.feeders
+    }
+
+
 class SiteFit(Table):
     """One site's fundamental diagram. Headways are front to front, in one open lane at capacity.
 
@@ -80,6 +93,7 @@ class SiteFit(Table):
     mixing_seconds: Number = 0.0
     headway_error: Share = 0.0
     discharge: Fraction = 1.0  # of capacity, once a queue has formed
+    storage: Annotated[Number, Field(ge=0)] = 0.0  # jam's worth of a merge's extra lanes that hold its queue
 
     @property
     def site(self) -> Site:
@@ -112,7 +126,7 @@ class Calibration(Table):
     def fit_for(self, site: Site) -> SiteFit:
         fits = [fit for fit in self.sites if fit.site.stands_for(site)]
         if not fits and site.kind == "entry":  # it has a fit of its own only where it admits less than the road
-            return self.fit_for(site._replace(kind="road"))
+            return self.fit_for(site._replace(approach=()) if site.approach else site._replace(kind="road"))
         if not fits:
             raise InputError(f"the calibration of {self.scenario!r} has no {site}; calibrate this scenario itself")
         return min(fits, key=lambda fit: abs(fit.speed - site.speed))
@@ -132,7 +146,7 @@ class Calibration(Table):
     def physics(self, network: Network) -> Physics:
         if network.scenario.vehicles != self.vehicles:
             raise InputError(f"the calibration of {self.scenario!r} is for other vehicles ({self.vehicles})")
-        speed, spacing, mixing, _, discharge = paper_physics(network)
+        speed, spacing, mixing, _, discharge, _, _ = paper_physics(network)
         sites = cell_sites(network)
         fits = {site: self.fit_for(site) for site in set(sites.values())}
         for (state, cell), site in sorted(sites.items()):
@@ -144,7 +158,23 @@ class Calibration(Table):
             mixing[state, cell], discharge[state, cell] = 4 * free_flow * fit.mixing_seconds, fit.discharge
             if min(spacing[state, cell]) + min(0, mixing[state, cell] / 4) <= self.jam_spacing:
                 raise InputError(f"the calibration of {self.scenario!r} packs its {site} tighter than a jam")
-        return Physics(speed, spacing, mixing, self.jam_spacing, discharge)
+        return Physics(speed, spacing, mixing, self.jam_spacing, discharge, *self._merges(network, sites, fits))
+
+    def _merges(
+        self, network: Network, sites: dict[tuple[int, int], Site], fits: dict[Site, SiteFit]
+    ) -> tuple[Floats, Floats]:
+        """The `storage` and `entry_steps` of `Physics`. An entry's mixing is taken at the demand's autonomy."""
+        storage, entry_steps = np.zeros(network.cell_count), np.zeros((network.cell_count, 2))
+        for link, approach in approaches(network).items():
+            cell = int(network.first_cell[link])
+            storage[cell] = fits[sites[0, cell]].storage * approach.extra_lanes * approach.merge_metres
+        for cell, site in merge_entries(network).items():
+            if storage[cell]:
+                entry = self.fit_for(site)
+                mixed = 4 * network.autonomy * (1 - network.autonomy) * entry.mixing_seconds
+                headways = np.array([entry.human_headway, entry.av_headway]) + mixed
+                entry_steps[cell] = headways / site.lanes / network.scenario.step
+        return storage, entry_steps
 
     def max_demand_factor(self, network: Network) -> float:
         """The most servable multiple of the demand at queue discharge, with mixing as at the demand's autonomy."""

@@ -62,6 +62,8 @@ class Ctm:
             mixing=zeros(cells),
             jam_spacing=zeros(),
             discharge=zeros(cells),
+            storage=zeros(cells),
+            entry_steps=zeros(cells, 2),
             spacing_by_state=zeros(2, cells, 2),
             mixing_by_state=zeros(2, cells),
             discharge_by_state=zeros(2, cells),
@@ -78,10 +80,11 @@ class Ctm:
     def set_physics(self, physics: Sequence[Physics]) -> None:
         """One set of physics for all environments, or one for each. It takes hold at the next reset."""
         road = self.road
-        targets = road.speed, road.spacing_by_state, road.mixing_by_state, road.jam_spacing, road.discharge_by_state
+        diagrams = road.speed, road.spacing_by_state, road.mixing_by_state, road.jam_spacing
+        targets = *diagrams, road.discharge_by_state, road.storage, road.entry_steps
         for target, values in zip(targets, zip(*physics, strict=True), strict=True):
             target[...] = np.stack(values, axis=-1)
-        self._calibrated = bool((road.discharge_by_state < 1).any() or road.mixing_by_state.any())
+        self._calibrated = bool((road.discharge_by_state < 1).any() or road.mixing_by_state.any() or road.storage.any())
 
     def reset(self, draws: Sequence[Draw], *, drop_overfull: bool = False) -> None:
         """Start one draw in each environment. Training drops accidents that would leave a cell above jam density."""

@@ -1,33 +1,12 @@
 """One step of the cell transmission model (the paper's Section II)."""
 
-from typing import TypeVar
-
-import numpy as np
-
+from ctm2sumo.macro.bottlenecks import limit_bottlenecks
 from ctm2sumo.macro.compiled import kernel
+from ctm2sumo.macro.diagram import TRACE, receiving, sending
 from ctm2sumo.macro.junction import limit_to_supply
-from ctm2sumo.macro.layout import Junctions, Layout
+from ctm2sumo.macro.layout import Layout
 from ctm2sumo.macro.state import Flows, Model, Road, Tally, Traffic
 from ctm2sumo.networks.arrays import AV, HUMAN, Floats, Ints
-
-Real = TypeVar("Real", float, np.float32)
-
-# Added to every cell in the demand's mix of classes, which gives an empty cell the demand's autonomy level.
-TRACE = 1e-10
-
-
-@kernel
-def sending(speed: Real, load: Real) -> Real:
-    """The share of its vehicles that a cell can send. `load` is density over critical density."""
-    return min(speed, speed / load)
-
-
-@kernel
-def receiving(speed: Real, vehicles: Real, critical: Real, jam: Real) -> Real:
-    """The vehicles that a cell can take: capacity, or the gap to jam density times the shock wave's speed."""
-    capacity, gap = speed * critical, max(jam - vehicles, jam - jam)
-    # Capping by the gap itself matters only on roads so slow that the wave would outrun a cell per step.
-    return min(capacity, gap, gap * capacity / (jam - critical))
 
 
 @kernel
@@ -58,23 +37,6 @@ def _cell_limits(layout: Layout, road: Road, count: Floats, flows: Flows, calibr
             load = (human * human_spacing[env] + av * av_spacing[env] + mixed) / room[env]
             moving[env] = sending(speed[env], load)
             supply[env] = receiving(speed[env], human + av, (human + av) / load, room[env] / road.jam_spacing[env])
-
-
-@kernel
-def _drop_capacity(layout: Layout, junctions: Junctions, road: Road, count: Floats, flows: Flows) -> None:
-    """A cell fed by a congested one admits only its queue discharge flow."""
-    for source in layout.used_cells:
-        for claim in range(junctions.first_claim[source], junctions.first_claim[source + 1]):
-            cell = junctions.claim_receiver[claim]
-            for env in range(count.shape[2] if cell < len(road.room) else 0):
-                if road.discharge[cell, env] < 1 and flows.moving[source, env] < road.speed[source, env]:
-                    human = count[cell, HUMAN, env] + TRACE * (1 - layout.autonomy)
-                    av = count[cell, AV, env] + TRACE * layout.autonomy
-                    level = av / (human + av)
-                    spacing = (1 - level) * road.spacing[cell, HUMAN, env] + level * road.spacing[cell, AV, env]
-                    spacing += level * (1 - level) * road.mixing[cell, env]
-                    capacity = road.speed[cell, env] * road.room[cell, env] / spacing
-                    flows.supply[cell, env] = min(flows.supply[cell, env], road.discharge[cell, env] * capacity)
 
 
 @kernel
@@ -175,7 +137,7 @@ def run_interval(model: Model, av_shares: Floats, arrivals: Ints, calibrated: bo
         for conflict in range(len(junctions.conflict_supply)):
             flows.supply[cell_count + conflict].fill(junctions.conflict_supply[conflict])
         if calibrated:
-            _drop_capacity(layout, junctions, road, traffic.present, flows)
+            limit_bottlenecks(layout, junctions, road, traffic, flows)
         limit_to_supply(junctions, traffic, flows)
         _tally_cells(layout, traffic.present, flows.moving, tally, 1.0 if step else 0.0)
         _move(layout, traffic, flows.moving, tally)
@@ -206,7 +168,8 @@ def apply_accidents(
         for accident in accidents[env]:
             cell, start, _, lanes = accident
             if lanes and start == interval:
-                jam = (road.room[cell, env] - lanes * layout.cell_length[cell]) / road.jam_spacing[env]
+                room = road.room[cell, env] + road.storage[cell, env] - lanes * layout.cell_length[cell]
+                jam = room / road.jam_spacing[env]
                 if drop_overfull and count[cell, HUMAN, env] + count[cell, AV, env] > jam:
                     accident[3] = 0
                 else:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ctm2sumo.macro.compiled import kernel
-from ctm2sumo.macro.flow import TRACE, receiving, sending
+from ctm2sumo.macro.diagram import TRACE, receiving, sending
 from ctm2sumo.macro.layout import Layout
 from ctm2sumo.macro.state import Choice, Road, Tally
 from ctm2sumo.networks.arrays import AV, HUMAN, Floats, Floats32

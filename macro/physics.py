@@ -16,11 +16,14 @@ class Physics(NamedTuple):
     mixing: Floats  # [2, cell] metres more, times autonomy * (1 - autonomy)
     jam_spacing: float  # metres of lane per stopped vehicle
     discharge: Floats  # [2, cell] share of its capacity that a cell admits from a queue
+    storage: Floats  # [cell] metres of lane beside its own, in which a merge's queue stands
+    entry_steps: Floats  # [cell, class] that a vehicle takes of the entry from an origin into such a cell
 
 
 def paper_physics(network: Network) -> Physics:
-    """The paper's model: spacing v * tau + L whatever the cell's state, and no capacity drop."""
+    """The paper's model: spacing v * tau + L whatever the cell's state, no capacity drop and no storage."""
     speed = network.cells.speed * network.scenario.step / network.cells.length
     spacing = np.stack([network.spacing, network.spacing])
     shape = (2, network.cell_count)
-    return Physics(speed, spacing, np.zeros(shape), network.scenario.vehicles.length, np.ones(shape))
+    jam_spacing, no_merges = network.scenario.vehicles.length, (np.zeros_like(speed), np.zeros_like(network.spacing))
+    return Physics(speed, spacing, np.zeros(shape), jam_spacing, np.ones(shape), *no_merges)

@@ -23,6 +23,8 @@ class Road(NamedTuple):
     mixing: Floats  # [cell, env] m more, times autonomy * (1 - autonomy)
     jam_spacing: Floats  # [env] m per stopped vehicle
     discharge: Floats  # [cell, env] share of capacity admitted from a queue
+    storage: Floats  # [cell, env] metres of lane that hold a queue, but carry nothing out
+    entry_steps: Floats  # [cell, class, env] per vehicle from an origin; 0 where only the cell limits it
     spacing_by_state: Floats  # [open or closed, cell, class, env]
     mixing_by_state: Floats  # [open or closed, cell, env]
     discharge_by_state: Floats  # [open or closed, cell, env]

@@ -29,7 +29,9 @@ def _plain_files(network: Network, roads: Roads) -> dict[str, Element]:
 
     def add(edge: Edge, start: str, end: str, name: str) -> None:
         shape = {"numLanes": edge.lanes, "speed": edge.speed, "length": edge.length}
-        element(edges, "edge", {"id": edge.id, "from": start, "to": end, "name": name, **shape})
+        added = element(edges, "edge", {"id": edge.id, "from": start, "to": end, "name": name, **shape})
+        for lane in range(edge.lanes * edge.solid_lines):
+            element(added, "lane", {"index": lane, "changeLeft": "emergency", "changeRight": "emergency"})
 
     for number, link in enumerate(network.scenario.links):
         first, last = network.first_cell[number], network.first_cell[number + 1] - 1

@@ -1,6 +1,7 @@
 """What SUMO itself wrote of a finished run."""
 
 import gzip
+import shutil
 from pathlib import Path
 from xml.etree import ElementTree
 from xml.parsers import expat
@@ -9,6 +10,15 @@ import numpy as np
 
 from ctm2sumo.micro.run_files import STATISTICS_FILE, TRIPS_FILE
 from ctm2sumo.networks.arrays import Floats
+
+_PACKED_TRIPS = f"{TRIPS_FILE}.gz"
+
+
+def pack_trips(folder: Path) -> None:
+    """SUMO can compress too, but starts afresh at every step, which doubles the file and makes it slow to read."""
+    with (folder / TRIPS_FILE).open("rb") as plain, gzip.GzipFile(folder / _PACKED_TRIPS, "wb", 1, mtime=0) as packed:
+        shutil.copyfileobj(plain, packed)
+    (folder / TRIPS_FILE).unlink()
 
 
 def read_incidents(folder: Path) -> dict[str, int]:
@@ -28,6 +38,7 @@ def read_trips(folder: Path, vehicles: int) -> Floats:
 
     parser = expat.ParserCreate()
     parser.StartElementHandler = read
-    parser.Parse(gzip.decompress((folder / TRIPS_FILE).read_bytes()), True)
+    with gzip.open(folder / _PACKED_TRIPS) as file:
+        parser.ParseFile(file)
     trips[trips[:, 1] < 0, 1] = np.nan
     return trips

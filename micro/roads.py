@@ -11,11 +11,9 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from ctm2sumo.networks.network import Network
-from ctm2sumo.networks.sites import ORIGIN, approaches
+from ctm2sumo.networks.sites import MERGE_SHARE_OF_LINK, ORIGIN, approaches
 
-_MERGE_METRES = 1000.0
 _SHORTEST_EDGE = 1.0
-_MERGE_SHARE_OF_LINK = 0.65  # at most, so that the link keeps a stretch of its own width
 _ENTRY_SECONDS = 4.0  # room to place a vehicle at a safe gap behind the one from the second before
 
 
@@ -25,6 +23,7 @@ class Edge(NamedTuple):
     length: float
     speed: float
     through_lane: int = 0  # the rightmost of the lanes that go on into the rest of the link
+    solid_lines: bool = False  # no lane changes
 
 
 class Connection(NamedTuple):
@@ -62,22 +61,23 @@ def plan_roads(network: Network) -> Roads:
     for link, approach in approaches(network).items():
         first = main[first_cell[link]]
         if ORIGIN in approach.feeders:
-            entries[link] = Edge(f"entry{link}", first.lanes, _ENTRY_SECONDS * first.speed, first.speed)
+            # Drivers who made for a merge's through lanes at once would cut in where others are being inserted.
+            length = _ENTRY_SECONDS * first.speed
+            entries[link] = Edge(f"entry{link}", first.lanes, length, first.speed, solid_lines=approach.merges)
         streams = [
             entries[link] if source == ORIGIN else main[first_cell[source + 1] - 1] for source in approach.feeders
         ]
         if not approach.merges:
             connections += _left_aligned(streams[0], first)
             continue
-        width, cell = max(sum(approach.lanes), first.lanes), int(first_cell[link])
-        left = min(_MERGE_METRES, _MERGE_SHARE_OF_LINK * first.length * (first_cell[link + 1] - cell))
-        wide = first._replace(lanes=width, through_lane=(width - first.lanes + 1) // 2)
+        cell, left = int(first_cell[link]), approach.merge_metres
+        wide = first._replace(lanes=first.lanes + approach.extra_lanes, through_lane=(approach.extra_lanes + 1) // 2)
         # A cell too short to hold the merge is wide all along.
-        while left > _MERGE_SHARE_OF_LINK * first.length * (1 + 1e-9):
+        while left > MERGE_SHARE_OF_LINK * first.length * (1 + 1e-9):
             pieces[cell] = (wide._replace(id=f"c{cell}"),)
             left, cell = left - first.length, cell + 1
             if cell + 1 == first_cell[link + 1]:
-                left = min(left, _MERGE_SHARE_OF_LINK * first.length)
+                left = min(left, MERGE_SHARE_OF_LINK * first.length)
         if left > _SHORTEST_EDGE:
             pieces[cell] = (
                 wide._replace(id=f"c{cell}merge", length=left),

@@ -20,7 +20,7 @@ from ctm2sumo.networks.arrays import CLASS_NAMES
 from ctm2sumo.networks.network import Network
 
 LIVE_CONFIG = "live.sumocfg"
-TRIPS_FILE = "tripinfo.xml.gz"
+TRIPS_FILE = "tripinfo.xml"
 STATISTICS_FILE = "statistics.xml"
 LOG_FILE = "sumo.log"
 # `last` closes up behind the vehicle ahead. Any other position loses a fifth of capacity to whole-second departures.

@@ -12,6 +12,7 @@ from ctm2sumo.micro import run_files
 from ctm2sumo.micro.drivers import check_drivable, standstill_gap
 from ctm2sumo.micro.net_file import write_network
 from ctm2sumo.micro.options import SumoOptions
+from ctm2sumo.micro.outputs import pack_trips
 from ctm2sumo.micro.placement import Placed, place_start
 from ctm2sumo.micro.process import running_sumo
 from ctm2sumo.micro.roads import Edge, Roads, plan_roads
@@ -165,5 +166,6 @@ def simulation(network: Network, draw: Draw, options: SumoOptions, folder: Path)
     with running_sumo(options, folder) as sumo:
         run = Simulation(sumo, network, roads, placed, options.gui)
         yield run
+    pack_trips(folder)
     released = ((n, run.kinds[n], run.routes[n], run.released_at[n]) for n in range(len(placed), len(run.kinds)))
     run_files.write_replay(roads, released, run.all_closures(), run.second + 1, options, draw.seed, folder)

@@ -7,6 +7,8 @@ from typing import NamedTuple
 from ctm2sumo.networks.network import Network
 
 ORIGIN = -1
+MERGE_SHARE_OF_LINK = 0.65  # at most, so that the link keeps a stretch of its own width
+_MERGE_METRES = 1000.0
 
 
 class Approach(NamedTuple):
@@ -15,6 +17,8 @@ class Approach(NamedTuple):
     feeders: tuple[int, ...]  # links, or ORIGIN
     lanes: tuple[int, ...]  # of each feeder; an origin has the link's own
     merges: bool  # several streams join, or one narrows as it branches off
+    merge_metres: float  # how far the streams keep lanes of their own
+    extra_lanes: int  # that the merge has over the link
 
 
 def approaches(network: Network) -> dict[int, Approach]:
@@ -29,5 +33,7 @@ def approaches(network: Network) -> dict[int, Approach]:
         sources = tuple(sorted(feeders[link]))
         lanes = tuple(links[link if source == ORIGIN else source].lanes for source in sources)
         merges = len(sources) > 1 or (lanes[0] > links[link].lanes and branches[sources[0]] > 1)
-        found[link] = Approach(sources, lanes, merges)
+        length = float(network.cells.length[network.first_cell[link] : network.first_cell[link + 1]].sum())
+        metres = min(_MERGE_METRES, MERGE_SHARE_OF_LINK * length) * merges
+        found[link] = Approach(sources, lanes, merges, metres, max(0, sum(lanes) - links[link].lanes) * merges)
     return found

@@ -64,7 +64,7 @@ def capacity_figure(calibration: Calibration, runs: pd.DataFrame) -> Figure:
     figure, panels = _panels(len(calibration.sites))
     levels = np.linspace(0, 1, 41)
     for panel, fit in zip(panels, calibration.sites, strict=True):
-        measured = fit.site._replace(kind="road") if fit.kind == "entry" else fit.site
+        measured = fit.site._replace(kind="road") if fit.kind == "entry" and not fit.approach else fit.site
         saturated = runs[(runs["site"] == str(measured)) & (runs["purpose"] == "discharge")]
         capacity, colour = 3600 / fit.headway(levels), ENGINE_COLOURS["calibrated"]
         panel.plot(levels, 3600 / _paper_headway(calibration, fit, levels), color=ENGINE_COLOURS["ctm"], label="paper")

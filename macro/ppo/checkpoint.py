@@ -7,6 +7,7 @@ from typing import Any
 import torch
 
 from ctm2sumo.macro import tensor_file
+from ctm2sumo.macro.calibration import parse_calibration
 from ctm2sumo.macro.ppo.agent import Agent
 from ctm2sumo.macro.ppo.settings import PpoSettings
 from ctm2sumo.networks.arrays import Floats32
@@ -53,6 +54,8 @@ def load_checkpoint(
         # Read through today's models, so that a default added by a later release is no change.
         history.setup["scenario"] = parse_scenario(history.setup["scenario"], path).document()
         history.setup["settings"] = PpoSettings.preset(changes=history.setup["settings"]).model_dump()
+        if calibration := history.setup["calibration"]:
+            history.setup["calibration"] = parse_calibration(calibration, path).document()
         refuse_changes(history.setup, setup, path.parent)
         agent.load_state_dict({name: torch.tensor(value) for name, value in part("agent/").items()})
         state: dict[int, dict[str, torch.Tensor]] = {}

@@ -5,7 +5,7 @@ import pytest
 from ctm2sumo.analysis.folder_figures import plot_calibration
 from ctm2sumo.bridge import Workers, calibrate, fitting, validate
 from ctm2sumo.bridge.experiments import Experiment
-from ctm2sumo.macro import PpoSettings, load_calibration, train
+from ctm2sumo.macro import PpoSettings, load_calibration, tensor_file, train
 from ctm2sumo.macro.calibration import Site, parse_calibration
 from ctm2sumo.micro import SumoOptions
 from ctm2sumo.networks import InputError, build_network, load_scenario
@@ -149,3 +149,66 @@ def test_a_slow_entry_is_not_taken_for_a_slow_road():
     source = scenario([link("a", "b", 2)], [trip("a", "b", 99)], autonomy=0)
     physics = BY_HAND.model_copy(update={"sites": (*sites, closure_fit)}).physics(build_network(source))
     assert physics.spacing[0, :, 0] == pytest.approx(0.8 * SPEED * np.array([2.5, 2.0]))
+
+
+def merging(per_minute, other, storage=0.5, discharge=1.0):
+    """An origin and a road join into `bc`, whose merge has 2 extra lanes for 1,000 m."""
+    fits = [
+        *BY_HAND.document()["sites"],
+        site("merge", 2, approach=[2, 2], human_headway="3 s", av_headway="3 s", storage=storage, discharge=discharge),
+        site("entry", 2, approach=[2, 2], human_headway="5 s", av_headway="3 s"),
+    ]
+    calibration = parse_calibration(BY_HAND.document() | {"sites": fits}, "by hand")
+    demand = [trip("b", "c", per_minute), trip("a", "c", other)]
+    source = scenario([link("a", "b", 2), link("b", "c", 3)], demand, autonomy=0.5, minutes=400)
+    return in_ctm(source, physics=calibration.physics(build_network(source)))
+
+
+def test_a_merge_holds_its_queue_before_it_holds_back_its_streams():
+    filling = merging(20, 24)  # 4 a minute over its capacity of 40
+    assert filling.vehicles[15].sum(axis=1)[:2] == pytest.approx(24 / 0.8)
+    assert np.diff(filling.vehicles[12:18, 2].sum(axis=1)) == pytest.approx(4, rel=1e-3)
+    assert merging(20, 24, storage=0).vehicles[15, 1].sum() > 2 * 24 / 0.8
+    # When full, it is a cell as much wider as its storage, on the congested branch at a flow of 40.
+    wider = 1 + 0.5 * 2 * 1000 / (2 * 1609.344)
+    jam, critical = wider * 2 * 1609.344 / 8, wider * 40 / 0.8
+    assert filling.vehicles[-1, 2].sum() == pytest.approx(jam - (jam - critical) / wider)
+    assert filling.arrived[-1].sum() == pytest.approx(40)
+
+
+def test_a_merge_with_storage_drops_capacity_only_once_it_queues():
+    assert merging(18, 20, discharge=0.9).arrived[-1].sum() == pytest.approx(38)
+    assert merging(20, 24, discharge=0.9).arrived[-1].sum() == pytest.approx(36)
+
+
+def test_an_origin_enters_a_merge_no_faster_than_its_entry_allows():
+    assert merging(90, 0).entered[5:].sum(axis=(1, 2)) == pytest.approx(2 * 60 / 4)
+
+
+def test_storage_is_what_sumo_holds_in_a_merge():
+    merge = Site("merge", SPEED, 2, (2, 2))
+    measured = Experiment(merge, 1.0, 3.0, "discharge", 0, 2, Vehicles(), "matched")(lambda _: None)
+    assert 1 / 12 < measured["stored_density"] < 1 / 4  # vehicles are 4 m long
+    runs = pd.DataFrame({"stored_density": [0.1, np.nan, 0.15]})
+    assert fitting.with_storage(BY_HAND.sites[0], runs, 6).storage == pytest.approx(0.75)
+    assert fitting.with_storage(BY_HAND.sites[0], runs[1:2], 6).storage == 0
+
+
+def test_an_entry_into_a_merge_admits_nearly_as_much_as_a_road():
+    """With lane changes on the entry edge it admits a fifth less."""
+    entry, road = (
+        Experiment(each, 0.6, 1.7, "discharge", 0, 6, Vehicles(), "realistic")(lambda _: None)["flow"]
+        for each in (Site("entry", SPEED, 2, (2, 2)), Site("road", SPEED, 2))
+    )
+    assert entry > 0.9 * road
+
+
+def test_a_checkpoint_resumes_after_calibrations_gain_a_field(tmp_path):
+    source = scenario([link("a", "b", 2), link("a", "b", 2, id="twin")], [trip("a", "b", 10)], minutes=10)
+    settings = PpoSettings(steps=80, warm_start=0, environments=8, hidden=8, selection_episodes=1)
+    first, file = train(source, tmp_path, settings, calibration=BY_HAND), tmp_path / "checkpoint.safetensors"
+    tensors, record = tensor_file.read(file, "checkpoint", 1)
+    for fit in record["setup"]["calibration"]["sites"]:
+        del fit["storage"]
+    file.write_bytes(tensor_file.encode("checkpoint", 1, tensors, record))
+    assert train(source, tmp_path, settings, calibration=BY_HAND, resume=True).settings() == first.settings()

@@ -1,6 +1,7 @@
 """The bridge against the CTM, and against what SUMO itself writes."""
 
 import gzip
+import zlib
 from xml.etree import ElementTree
 
 import gymnasium
@@ -48,6 +49,13 @@ def congested(tmp_path_factory):
         "small", {"minutes": 10, "accidents.scripted": [closure("aD", 0.5, 2, 4)], "accidents.per_hour": 0}
     )
     return source, folder, *in_sumo(source, folder, Policy.shipped("small"))
+
+
+def test_trips_are_kept_as_one_compressed_stream(congested):
+    """A stream per step, as SUMO writes them, takes time quadratic in the run's length to read."""
+    folder, stream = congested[1], zlib.decompressobj(wbits=31)
+    assert stream.decompress((folder / "tripinfo.xml.gz").read_bytes()).rstrip().endswith(b"</tripinfos>")
+    assert not (folder / "tripinfo.xml").exists()
 
 
 def test_totals_agree_with_sumos_own_trip_output(congested):

@@ -1,0 +1,69 @@
+"""What a calibration adds to the paper's model at bottlenecks: capacity drops, and the lanes of SUMO's merges."""
+
+from ctm2sumo.macro.compiled import kernel
+from ctm2sumo.macro.diagram import TRACE, receiving
+from ctm2sumo.macro.layout import Junctions, Layout
+from ctm2sumo.macro.state import Flows, Road, Traffic
+from ctm2sumo.networks.arrays import AV, HUMAN, Floats
+
+
+@kernel
+def _critical(layout: Layout, road: Road, count: Floats, cell: int, env: int) -> float:
+    """The vehicles in a calibrated cell at capacity."""
+    human = count[cell, HUMAN, env] + TRACE * (1 - layout.autonomy)
+    av = count[cell, AV, env] + TRACE * layout.autonomy
+    level = av / (human + av)
+    spacing = (1 - level) * road.spacing[cell, HUMAN, env] + level * road.spacing[cell, AV, env]
+    return float(road.room[cell, env] / (spacing + level * (1 - level) * road.mixing[cell, env]))
+
+
+@kernel
+def _drop_capacity(layout: Layout, junctions: Junctions, road: Road, count: Floats, flows: Flows) -> None:
+    """A cell fed by a congested one admits only its queue discharge flow."""
+    for source in layout.used_cells:
+        for claim in range(junctions.first_claim[source], junctions.first_claim[source + 1]):
+            cell = junctions.claim_receiver[claim]
+            for env in range(count.shape[2] if cell < len(road.room) else 0):
+                if road.discharge[cell, env] < 1 and flows.moving[source, env] < road.speed[source, env]:
+                    capacity = road.speed[cell, env] * _critical(layout, road, count, cell, env)
+                    flows.supply[cell, env] = min(flows.supply[cell, env], road.discharge[cell, env] * capacity)
+
+
+@kernel
+def _store_queues(layout: Layout, road: Road, count: Floats, flows: Flows) -> None:
+    """A cell with storage receives as a wider one, so its queue stands in it, and its capacity drops at its exit."""
+    for cell in layout.used_cells:
+        for env in range(count.shape[2]):
+            if road.storage[cell, env] > 0:
+                speed, room = road.speed[cell, env], road.room[cell, env]
+                vehicles, wide = count[cell, HUMAN, env] + count[cell, AV, env], room + road.storage[cell, env]
+                critical = _critical(layout, road, count, cell, env) * wide / room
+                flows.supply[cell, env] = receiving(speed, vehicles, critical, wide / road.jam_spacing[env])
+                if flows.moving[cell, env] < speed:
+                    flows.moving[cell, env] *= road.discharge[cell, env]
+
+
+@kernel
+def _limit_entries(layout: Layout, junctions: Junctions, road: Road, traffic: Traffic, flows: Flows) -> None:
+    """An origin has no diagram of its own, so it would fill a merge's storage faster than its entry can."""
+    start, slots = junctions.claim_slots
+    for source in range(len(layout.cell_lanes), len(traffic.present)):
+        for claim in range(junctions.first_claim[source], junctions.first_claim[source + 1]):
+            cell = junctions.claim_receiver[claim]
+            for env in range(flows.moving.shape[1] if cell < len(road.room) else 0):
+                steps = 0.0
+                for kind in range(2):
+                    vehicles = traffic.present[source, kind, env] if start[claim] == start[claim + 1] else 0.0
+                    for slot in slots[start[claim] : start[claim + 1]]:
+                        vehicles += traffic.vehicles[slot, kind, env]
+                    steps += vehicles * road.entry_steps[cell, kind, env]
+                if steps * flows.moving[source, env] > 1:
+                    flows.moving[source, env] = 1 / steps
+
+
+@kernel
+def limit_bottlenecks(layout: Layout, junctions: Junctions, road: Road, traffic: Traffic, flows: Flows) -> None:
+    """Change what the paper's diagrams let each source send and each cell receive."""
+    _drop_capacity(layout, junctions, road, traffic.present, flows)
+    _store_queues(layout, road, traffic.present, flows)
+    _limit_entries(layout, junctions, road, traffic, flows)
