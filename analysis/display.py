@@ -34,6 +34,15 @@ def _both(name: str) -> Cell:
     return lambda row: f"{number(f'predicted_{name}')(row)} / {number(f'realized_{name}')(row)}"
 
 
+def _each_model(column: str, form: str) -> Cell:
+    """The CTM's value and the calibrated CTM's. A column is absent when no row has a value."""
+    return lambda row: " / ".join(number(name, form)({name: row.get(name)}) for name in (f"ctm_{column}", column))
+
+
+def _each_verdict(name: str) -> Cell:
+    return lambda row: f"{number(f'ctm_{name}_share', '.0%')(row)} / {_verdict(name)(row)}"
+
+
 def _with_error(column: str, form: str = "z,.0f") -> Cell:
     value, error = number(column, form), number(f"{column}_se", form)
     return lambda row: value(row) if pd.isna(row[f"{column}_se"]) else f"{value(row)} ± {error(row)}"
@@ -95,15 +104,25 @@ ACCIDENTS = (
         "recovery, min": _both("recovery_minutes"),
     }
 )
-STUDY = (
-    {"condition": text("condition")}
-    | _PAIRS
+_STUDIED = {"condition": text("condition"), "controller": text("controller")}
+STUDY_ERRORS = (
+    _STUDIED
     | _SEEDS
-    | _HOURS
-    | {"saving realized": interval("share", "z.0%")}
-    | _CRITERIA
-    | _INCIDENTS
+    | {
+        "vehicle-hours in SUMO": number("realized_hours"),
+        "CTM's error": number("ctm_hours_error", "+z.1%"),
+        "calibrated": interval("hours_error"),
+        "delay hours in SUMO": number("realized_delay"),
+        "delay error": _each_model("delay_error", "+z.0%"),
+    }
 )
+STUDY_CHECKS = _STUDIED | {
+    "saving realized": _each_model("share", "z.0%"),
+    "GEH < 5": _each_verdict("geh"),
+    "journey times": _each_verdict("journey"),
+    "teleports": number("teleports"),
+    "collisions per 100,000": lambda row: f"{100_000 * row['collisions'] / row['trips']:.1f}",
+}
 PAPER = (
     {"case": text("case"), "controller": text("controller")}
     | _SEEDS

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -33,7 +34,9 @@ from ctm2sumo.networks.scenario_file import ScenarioSource
 _AUTONOMY_LEVELS = (0.0, 0.2, 0.4, 0.6, 0.8, 1.0)
 _OVERLOAD = 1.5  # times the paper's capacity, to keep a site saturated
 _ABOVE_DISCHARGE = (1.05, 1.12)  # steady demands that a site with a capacity drop would serve
+_LIGHT_RUNS = tuple(product((0.2, 0.6, 1.0), (0.94, 1.02)))  # autonomy, and share of the saturated discharge
 _SPEED_RUNS = ((0.3, 0.7), (0.6, 0.5), (0.9, 0.6))  # autonomy, and share of the road's capacity
+_NARROWINGS = ("drop", "closure")
 _SEED = 2**39  # far from the seeds of validation
 
 
@@ -97,6 +100,8 @@ def _fit(sites: list[Site], runs: pd.DataFrame, fallback_spacing: float) -> dict
     for site in sites:
         fit = fitting.with_capacity_drop(fitting.fit_discharge(site, of(site, "discharge")), of(site, "breakdown"))
         fits[site] = fitting.with_speed(fit, of(measured(_road(site)), "speed"))
+        if site.kind in _NARROWINGS:
+            fits[site] = fitting.with_slack(fits[site], of(site, "light"), of(site, "discharge"))
     entries = []
     for site in (each for each in sites if each.kind == "road"):
         fits[site], *entry = fitting.apart_from_entry(fits[site], fits.values())
@@ -104,7 +109,7 @@ def _fit(sites: list[Site], runs: pd.DataFrame, fallback_spacing: float) -> dict
     queues = [
         (fits[measured(_road(site, (*site.approach, site.lanes)[0]))], of(site, "discharge"))
         for site in sites
-        if site.kind in ("drop", "closure")
+        if site.kind in _NARROWINGS
     ]
     spacing, error = fitting.fit_jam_spacing(queues, fallback_spacing)
     fits = {site: fitting.with_storage(fit, of(site, "discharge"), spacing) for site, fit in fits.items()}
@@ -162,9 +167,12 @@ def calibrate(
                 )
                 add(site, level, _OVERLOAD * fitting.open_lanes(site) / headway, "discharge")
         runs = _measure(experiments, folder / "experiments", workers, on_progress, "queue discharge")
-        for site in sites:
-            _follow_ups(fitting.fit_discharge(site, runs[runs["site"] == str(site)]), network.autonomy, add)
-        runs = _measure(experiments, folder / "experiments", workers, on_progress, "speeds and breakdown")
+        discharges = [fitting.fit_discharge(site, runs[runs["site"] == str(site)]) for site in sites]
+        for fit in discharges:
+            _follow_ups(fit, network.autonomy, add)
+        for fit, (level, share) in product((each for each in discharges if each.kind in _NARROWINGS), _LIGHT_RUNS):
+            add(fit.site, level, share * fitting.open_lanes(fit.site) / fit.headway(level), "light")
+        runs = _measure(experiments, folder / "experiments", workers, on_progress, "speeds and light queues")
         fitted = _fit(sites, runs, vehicles.length + standstill_gap(drivers))
         calibration = parse_calibration({"scenario": network.scenario.name, **setup, **fitted}, folder)
         store.write_csv(runs, folder / "measurements.csv")

@@ -113,11 +113,13 @@ class Experiment:
             "growth": (trace.total[-1] - trace.total[settled]) / (60 * self.minutes),
             "queue_flow": np.nan,
             "queue_density": np.nan,
+            "approach_density": np.nan,
             "stored_density": np.nan,
         }
         if self.site.kind in ("drop", "closure"):
             # The last cell before the site is full of queue only once the queue has reached the cell before it.
             cell = self._cells + _APPROACH_CELLS - 1
+            measured["approach_density"] = held[:, cell].mean() / lane_metres[cell]
             full = held[:, cell - 1] > _QUEUED * outflow[:, cell - 1].sum(axis=1)
             if full.sum() >= _FEWEST_QUEUED_MINUTES:
                 measured["queue_flow"] = outflow[full, cell].sum(axis=1).mean() / 60 / network.cells.lanes[cell]

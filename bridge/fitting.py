@@ -5,12 +5,16 @@ from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import least_squares
 
 from ctm2sumo.macro.calibration import Site, SiteFit
 from ctm2sumo.networks.arrays import Floats
 
 _SERVED = 0.02  # a demand is served when the vehicles in the system grow by less than this share of it
 _CLEARLY_FASTER = 0.97
+_SLOWED = 1.15  # times the free-flow time
+_PRESSURES_TRIED = 30
+_MOST_SLACK = 0.5
 _SIGNIFICANT = 2.0  # standard errors
 
 
@@ -61,6 +65,39 @@ def with_speed(fit: SiteFit, runs: pd.DataFrame) -> SiteFit:
     """The space-mean speed of uncongested runs on a plain road of the site's width."""
     factors = runs["speed_factor"].to_numpy(float).clip(max=1)
     return fit.model_copy(update={"speed_factor": factors.mean(), "speed_error": factors.std(ddof=1) / factors.mean()})
+
+
+def _pressure(fit: SiteFit, runs: pd.DataFrame, density: str) -> Floats:
+    """A density before the site, over the one at which free-flowing traffic would fill its capacity."""
+    free_flow = (*fit.approach, fit.lanes)[0] * fit.speed * fit.speed_factor * runs[density]
+    return np.asarray(free_flow * fit.headway(runs["measured_autonomy"]) / open_lanes(fit.site), dtype=float)
+
+
+def with_slack(fit: SiteFit, light: pd.DataFrame, saturated: pd.DataFrame) -> SiteFit:
+    """How far below its saturated discharge a lane drop or closure runs while the queue before it is thin.
+
+    The shortfall falls linearly with pressure. A `light` run that was not slowed only shows the most that it can be.
+    """
+    level, pressure = light["measured_autonomy"].to_numpy(float), _pressure(fit, light, "approach_density")
+    served = light["flow"].to_numpy(float) * fit.headway(level) / open_lanes(fit.site)
+    slowed = pressure > np.maximum(1, _SLOWED * served)
+    short = 1 - served[slowed]
+    if fit.discharge < 1 or len(short) < 3 or short.mean() < _SIGNIFICANT * short.std(ddof=1) / np.sqrt(len(short)):
+        return fit
+
+    def misfit(slack: Floats, full: float) -> Floats:
+        left = np.clip((full - pressure) / (full - 1), 0, 1)
+        excess = left * ((1 - level) * slack[0] + level * slack[1]) - (1 - served)
+        return np.where(slowed, excess, excess.clip(min=0))
+
+    # Saturated runs define the capacity, so their pressure leaves no slack.
+    highest = np.nanmax([*pressure, *_pressure(fit, saturated, "queue_density")])
+    tried = {
+        full: least_squares(misfit, np.full(2, _MOST_SLACK / 4), bounds=(0, _MOST_SLACK), args=(full,))
+        for full in np.linspace(pressure[slowed].min(), highest, _PRESSURES_TRIED)
+    }
+    full = min(tried, key=lambda each: tried[each].cost)
+    return fit.model_copy(update={"human_slack": tried[full].x[0], "av_slack": tried[full].x[1], "pressure": full})
 
 
 def with_storage(fit: SiteFit, runs: pd.DataFrame, jam_spacing: float) -> SiteFit:

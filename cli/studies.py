@@ -58,9 +58,11 @@ def study(
     """Measure the gap between the CTM and SUMO on la and ow. It takes CPU hours, and resumes."""
     from ctm2sumo import analysis, bridge
     from ctm2sumo.analysis import display
-    from ctm2sumo.analysis.transfer import compact_copy
+    from ctm2sumo.analysis.transfer import check_unused, compact_copy, side_by_side
     from ctm2sumo.cli import output
 
+    if compact:
+        check_unused(compact)  # before the hours of waiting
     with output.progress_display() as show:
         table = analysis.study(
             out,
@@ -77,7 +79,9 @@ def study(
     if json:
         output.print_json({"folder": out, "study": table})
     else:
-        output.print_table(
-            "Predicted against realized; -95 is at 95% of the calibrated capacity", display.shown(table, display.STUDY)
-        )
+        for engine, rows in side_by_side(table).groupby("engine", sort=False):
+            title = f"{display.ENGINE_NAMES[str(engine)]}, {rows['minutes'].iloc[0]} minutes"
+            output.print_table(title, display.shown(rows, display.STUDY_ERRORS))
+            output.print_table(title, display.shown(rows, display.STUDY_CHECKS))
+        print("A pair is against the CTM, then the calibrated CTM. -95 is at 95% of the calibrated capacity.")
         print(f"Results: {out}")

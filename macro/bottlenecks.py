@@ -1,4 +1,4 @@
-"""What a calibration adds to the paper's model at bottlenecks: capacity drops, and the lanes of SUMO's merges."""
+"""What a calibration adds to the paper's model at bottlenecks: capacity drops, slack, and SUMO's merges."""
 
 from ctm2sumo.macro.compiled import kernel
 from ctm2sumo.macro.diagram import TRACE, receiving
@@ -8,25 +8,39 @@ from ctm2sumo.networks.arrays import AV, HUMAN, Floats
 
 
 @kernel
-def _critical(layout: Layout, road: Road, count: Floats, cell: int, env: int) -> float:
-    """The vehicles in a calibrated cell at capacity."""
-    human = count[cell, HUMAN, env] + TRACE * (1 - layout.autonomy)
+def _autonomy(layout: Layout, count: Floats, cell: int, env: int) -> float:
     av = count[cell, AV, env] + TRACE * layout.autonomy
-    level = av / (human + av)
+    return float(av / (count[cell, HUMAN, env] + TRACE * (1 - layout.autonomy) + av))
+
+
+@kernel
+def _critical(road: Road, cell: int, env: int, level: float) -> float:
+    """The vehicles in a cell at capacity, at autonomy `level`."""
     spacing = (1 - level) * road.spacing[cell, HUMAN, env] + level * road.spacing[cell, AV, env]
     return float(road.room[cell, env] / (spacing + level * (1 - level) * road.mixing[cell, env]))
 
 
 @kernel
-def _drop_capacity(layout: Layout, junctions: Junctions, road: Road, count: Floats, flows: Flows) -> None:
-    """A cell fed by a congested one admits only its queue discharge flow."""
+def _limit_discharge(layout: Layout, junctions: Junctions, road: Road, count: Floats, flows: Flows) -> None:
+    """A cell admits less once the one before it is congested (a capacity drop), or until it is dense (slack)."""
     for source in layout.used_cells:
         for claim in range(junctions.first_claim[source], junctions.first_claim[source + 1]):
             cell = junctions.claim_receiver[claim]
             for env in range(count.shape[2] if cell < len(road.room) else 0):
-                if road.discharge[cell, env] < 1 and flows.moving[source, env] < road.speed[source, env]:
-                    capacity = road.speed[cell, env] * _critical(layout, road, count, cell, env)
-                    flows.supply[cell, env] = min(flows.supply[cell, env], road.discharge[cell, env] * capacity)
+                state = 1 if road.closed[cell, env] else 0
+                full = road.pressure_by_state[state, cell, env]
+                dropped = road.discharge[cell, env] < 1 and flows.moving[source, env] < road.speed[source, env]
+                if not dropped and full <= 1:
+                    continue
+                level = _autonomy(layout, count, cell, env)
+                capacity = road.speed[cell, env] * _critical(road, cell, env, level)
+                share = road.discharge[cell, env] if dropped else 1.0
+                if full > 1:
+                    pressure = (count[source, HUMAN, env] + count[source, AV, env]) * road.speed[source, env] / capacity
+                    slack = (1 - level) * road.slack_by_state[state, cell, HUMAN, env]
+                    slack += level * road.slack_by_state[state, cell, AV, env]
+                    share *= 1 - slack * min(1.0, max(0.0, (full - pressure) / (full - 1)))
+                flows.supply[cell, env] = min(flows.supply[cell, env], share * capacity)
 
 
 @kernel
@@ -37,7 +51,7 @@ def _store_queues(layout: Layout, road: Road, count: Floats, flows: Flows) -> No
             if road.storage[cell, env] > 0:
                 speed, room = road.speed[cell, env], road.room[cell, env]
                 vehicles, wide = count[cell, HUMAN, env] + count[cell, AV, env], room + road.storage[cell, env]
-                critical = _critical(layout, road, count, cell, env) * wide / room
+                critical = _critical(road, cell, env, _autonomy(layout, count, cell, env)) * wide / room
                 flows.supply[cell, env] = receiving(speed, vehicles, critical, wide / road.jam_spacing[env])
                 if flows.moving[cell, env] < speed:
                     flows.moving[cell, env] *= road.discharge[cell, env]
@@ -64,6 +78,6 @@ def _limit_entries(layout: Layout, junctions: Junctions, road: Road, traffic: Tr
 @kernel
 def limit_bottlenecks(layout: Layout, junctions: Junctions, road: Road, traffic: Traffic, flows: Flows) -> None:
     """Change what the paper's diagrams let each source send and each cell receive."""
-    _drop_capacity(layout, junctions, road, traffic.present, flows)
+    _limit_discharge(layout, junctions, road, traffic.present, flows)
     _store_queues(layout, road, traffic.present, flows)
     _limit_entries(layout, junctions, road, traffic, flows)

@@ -23,6 +23,7 @@ SHIPPED = Path(str(resources.files("ctm2sumo.macro.calibrations")))
 
 Kind: TypeAlias = Literal["road", "entry", "drop", "merge", "closure"]
 Fraction = Annotated[Number, Field(gt=0, le=1)]
+Slack = Annotated[Number, Field(ge=0, lt=1)]
 _SPEED_TOLERANCE = 0.1  # a site stands for speed limits within this share of its own
 
 
@@ -93,6 +94,9 @@ class SiteFit(Table):
     mixing_seconds: Number = 0.0
     headway_error: Share = 0.0
     discharge: Fraction = 1.0  # of capacity, once a queue has formed
+    human_slack: Slack = 0.0  # share of capacity that goes unused while no queue presses on the site
+    av_slack: Slack = 0.0
+    pressure: Annotated[Number, Field(ge=1)] = 1.0  # the density that leaves none, over that of capacity in free flow
     storage: Annotated[Number, Field(ge=0)] = 0.0  # jam's worth of a merge's extra lanes that hold its queue
 
     @property
@@ -146,7 +150,7 @@ class Calibration(Table):
     def physics(self, network: Network) -> Physics:
         if network.scenario.vehicles != self.vehicles:
             raise InputError(f"the calibration of {self.scenario!r} is for other vehicles ({self.vehicles})")
-        speed, spacing, mixing, _, discharge, _, _ = paper_physics(network)
+        speed, spacing, mixing, _, discharge, slack, pressure, _, _ = paper_physics(network)
         sites = cell_sites(network)
         fits = {site: self.fit_for(site) for site in set(sites.values())}
         for (state, cell), site in sorted(sites.items()):
@@ -156,9 +160,11 @@ class Calibration(Table):
             free_flow = site.speed * fits[sites[0, cell]].speed_factor
             spacing[state, cell] = free_flow * fit.human_headway, free_flow * fit.av_headway
             mixing[state, cell], discharge[state, cell] = 4 * free_flow * fit.mixing_seconds, fit.discharge
+            slack[state, cell], pressure[state, cell] = (fit.human_slack, fit.av_slack), fit.pressure
             if min(spacing[state, cell]) + min(0, mixing[state, cell] / 4) <= self.jam_spacing:
                 raise InputError(f"the calibration of {self.scenario!r} packs its {site} tighter than a jam")
-        return Physics(speed, spacing, mixing, self.jam_spacing, discharge, *self._merges(network, sites, fits))
+        merges = self._merges(network, sites, fits)
+        return Physics(speed, spacing, mixing, self.jam_spacing, discharge, slack, pressure, *merges)
 
     def _merges(
         self, network: Network, sites: dict[tuple[int, int], Site], fits: dict[Site, SiteFit]

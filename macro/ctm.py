@@ -67,6 +67,8 @@ class Ctm:
             spacing_by_state=zeros(2, cells, 2),
             mixing_by_state=zeros(2, cells),
             discharge_by_state=zeros(2, cells),
+            slack_by_state=zeros(2, cells, 2),
+            pressure_by_state=zeros(2, cells),
         )
         claims = len(junctions.claim_receiver)
         one_junction = np.zeros(sources), np.zeros(sources), np.zeros(receivers)
@@ -79,12 +81,16 @@ class Ctm:
 
     def set_physics(self, physics: Sequence[Physics]) -> None:
         """One set of physics for all environments, or one for each. It takes hold at the next reset."""
-        road = self.road
-        diagrams = road.speed, road.spacing_by_state, road.mixing_by_state, road.jam_spacing
-        targets = *diagrams, road.discharge_by_state, road.storage, road.entry_steps
-        for target, values in zip(targets, zip(*physics, strict=True), strict=True):
-            target[...] = np.stack(values, axis=-1)
-        self._calibrated = bool((road.discharge_by_state < 1).any() or road.mixing_by_state.any() or road.storage.any())
+        road = self.road._asdict()
+        for name, values in zip(Physics._fields, zip(*physics, strict=True), strict=True):
+            road[f"{name}_by_state" if f"{name}_by_state" in road else name][...] = np.stack(values, axis=-1)
+        extras = (
+            self.road.discharge_by_state < 1,
+            self.road.mixing_by_state,
+            self.road.slack_by_state,
+            self.road.storage,
+        )
+        self._calibrated = any(each.any() for each in extras)
 
     def reset(self, draws: Sequence[Draw], *, drop_overfull: bool = False) -> None:
         """Start one draw in each environment. Training drops accidents that would leave a cell above jam density."""

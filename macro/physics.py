@@ -16,14 +16,23 @@ class Physics(NamedTuple):
     mixing: Floats  # [2, cell] metres more, times autonomy * (1 - autonomy)
     jam_spacing: float  # metres of lane per stopped vehicle
     discharge: Floats  # [2, cell] share of its capacity that a cell admits from a queue
+    slack: Floats  # [2, cell, class] share of its capacity that goes unused while no queue presses on it
+    pressure: Floats  # [2, cell] density before it that leaves no slack, over that of its capacity in free flow
     storage: Floats  # [cell] metres of lane beside its own, in which a merge's queue stands
     entry_steps: Floats  # [cell, class] that a vehicle takes of the entry from an origin into such a cell
 
 
 def paper_physics(network: Network) -> Physics:
-    """The paper's model: spacing v * tau + L whatever the cell's state, no capacity drop and no storage."""
-    speed = network.cells.speed * network.scenario.step / network.cells.length
-    spacing = np.stack([network.spacing, network.spacing])
-    shape = (2, network.cell_count)
-    jam_spacing, no_merges = network.scenario.vehicles.length, (np.zeros_like(speed), np.zeros_like(network.spacing))
-    return Physics(speed, spacing, np.zeros(shape), jam_spacing, np.ones(shape), *no_merges)
+    """The paper's model: spacing v * tau + L whatever the cell's state, and nothing special at bottlenecks."""
+    cells = network.cell_count
+    return Physics(
+        speed=network.cells.speed * network.scenario.step / network.cells.length,
+        spacing=np.stack([network.spacing, network.spacing]),
+        mixing=np.zeros((2, cells)),
+        jam_spacing=network.scenario.vehicles.length,
+        discharge=np.ones((2, cells)),
+        slack=np.zeros((2, cells, 2)),
+        pressure=np.ones((2, cells)),
+        storage=np.zeros(cells),
+        entry_steps=np.zeros((cells, 2)),
+    )

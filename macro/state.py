@@ -28,6 +28,8 @@ class Road(NamedTuple):
     spacing_by_state: Floats  # [open or closed, cell, class, env]
     mixing_by_state: Floats  # [open or closed, cell, env]
     discharge_by_state: Floats  # [open or closed, cell, env]
+    slack_by_state: Floats  # [open or closed, cell, class, env]
+    pressure_by_state: Floats  # [open or closed, cell, env]
 
 
 class Flows(NamedTuple):

@@ -7,9 +7,10 @@ import pandas as pd
 import pytest
 
 from ctm2sumo import analysis
+from ctm2sumo.analysis import display
 from ctm2sumo.analysis.accidents import _effect
 from ctm2sumo.analysis.statistics import geh, paired_ratio
-from ctm2sumo.analysis.transfer import compact_copy
+from ctm2sumo.analysis.transfer import compact_copy, side_by_side
 from ctm2sumo.bridge import Workers, sweep_accidents, validate
 from ctm2sumo.micro import SumoOptions
 from tests.helpers import HUMAN_CAPACITY, closure, link, scenario, trip
@@ -90,11 +91,8 @@ def test_the_report_stands_alone_and_keeps_names_as_text(results):
     assert f"for {LABEL}" in analysis.findings(results)[0]
 
 
-def test_incomplete_and_compact_folders_still_report(results, tmp_path):
-    compact_copy(results.folder, tmp_path / "copy")
-    pd.testing.assert_frame_equal(
-        analysis.comparison(analysis.load_results(tmp_path / "copy")), analysis.comparison(results)
-    )
+def test_incomplete_folders_still_report(results, tmp_path):
+    shutil.copytree(results.folder, tmp_path / "copy")
     shutil.rmtree(analysis.load_results(tmp_path / "copy").path("selfish", "micro", 1))
     text = Page(analysis.report(tmp_path / "copy")).text
     assert "1 of 8 episodes are missing" in text
@@ -147,10 +145,21 @@ def test_reproduce_writes_each_figure_with_its_data(tmp_path):
     assert table.query("case == 'la-3'")["equilibrium"].iloc[0] == pytest.approx(5343.3, abs=0.1)
 
 
-def test_the_study_runs_a_condition_at_its_reduced_demand(tmp_path):
-    table = analysis.study(
-        tmp_path, conditions=["ow-realistic-95"], micro_seeds=0, meso_seeds=1, meso_minutes=2, workers=ONE
-    )
+def test_the_study_at_reduced_demand_and_its_compact_copy(tmp_path):
+    out, copy, name = tmp_path / "study", tmp_path / "copy", "la-realistic-95"
+    table = analysis.study(out, conditions=[name], micro_seeds=0, meso_seeds=2, meso_minutes=2, workers=ONE)
     assert list(table["controller"].unique()) == ["selfish", "static", "ppo", "transfer"]
-    assert list(table["model"].unique()) == ["ctm", "calibrated"]
     assert 0.5 < table["demand_scale"][0] < 1
+    paper, calibrated = (table.set_index(["controller", "model"]).loc["ppo", m] for m in ("ctm", "calibrated"))
+    row = display.shown(side_by_side(table), display.STUDY_ERRORS).iloc[2]
+    assert row["delay error"] == f"{paper['delay_error']:+z.0%} / {calibrated['delay_error']:+z.0%}"
+    assert display.shown(side_by_side(table), display.STUDY_CHECKS)["saving realized"][0] == "n/a / n/a"
+
+    compact_copy(out, copy)
+    whole, small = (analysis.load_results(each / f"{name}-meso") for each in (out, copy))
+    pd.testing.assert_frame_equal(analysis.comparison(small), analysis.comparison(whole))
+    assert set(small.series("cells")["seed"]) == {0}
+    assert pd.read_csv(copy / "study.csv")["hours_error"].to_numpy() == pytest.approx(table["hours_error"].to_numpy())
+    assert list(pd.read_csv(copy / "episodes.csv")["arrived"]) == pytest.approx(
+        list(whole.episodes["arrived"]), abs=0.1
+    )

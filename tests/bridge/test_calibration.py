@@ -209,6 +209,35 @@ def test_a_checkpoint_resumes_after_calibrations_gain_a_field(tmp_path):
     first, file = train(source, tmp_path, settings, calibration=BY_HAND), tmp_path / "checkpoint.safetensors"
     tensors, record = tensor_file.read(file, "checkpoint", 1)
     for fit in record["setup"]["calibration"]["sites"]:
-        del fit["storage"]
+        del fit["storage"], fit["pressure"]
     file.write_bytes(tensor_file.encode("checkpoint", 1, tensors, record))
     assert train(source, tmp_path, settings, calibration=BY_HAND, resume=True).settings() == first.settings()
+
+
+@pytest.mark.parametrize(("per_minute", "held"), [(19, 19 / 0.8), (22, 25 * 1.8 / 0.8), (24, 25 * 2.6 / 0.8)])
+def test_slack_makes_a_standing_queue_the_price_of_a_high_flow(per_minute, held):
+    """The drop passes 25 a minute at a pressure of 3, and a fifth less at 1."""
+    drop = site("drop", 1, approach=[2], mixing_seconds=0.4, human_slack=0.1, av_slack=0.3, pressure=3)
+    sites = [*BY_HAND.document()["sites"][:3], drop]
+    source = scenario(
+        [link("a", "b", 3, 2), link("b", "c", 2, 1)], [trip("a", "c", per_minute)], autonomy=0.5, minutes=200
+    )
+    calibration = parse_calibration(BY_HAND.document() | {"sites": sites}, "by hand")
+    trace = in_ctm(source, physics=calibration.physics(build_network(source)))
+    assert trace.held[-20:, 2].sum(axis=1).mean() == pytest.approx(held, rel=0.01)
+    assert trace.arrived[-20:].sum() / 20 == pytest.approx(per_minute, rel=0.01)
+
+
+def test_the_fit_recovers_a_known_slack():
+    fit, level = BY_HAND.sites[3].model_copy(update={"discharge": 1.0}), np.repeat([0.2, 0.6, 1.0], 2)
+
+    def runs(pressure, served):
+        capacity = 1 / fit.headway(level)
+        density = pressure * capacity / (2 * SPEED * 0.8)
+        columns = {"flow": served * capacity, "approach_density": density, "queue_density": density}
+        return pd.DataFrame({"measured_autonomy": level, **columns})
+
+    pressure, saturated = np.tile([1.5, 2.5], 3), runs(6.0, 1.0)
+    found = fitting.with_slack(fit, runs(pressure, 1 - (0.05 + 0.1 * level) * (4 - pressure) / 3), saturated)
+    assert (found.human_slack, found.av_slack, found.pressure) == pytest.approx((0.05, 0.15, 4), rel=0.03)
+    assert fitting.with_slack(fit, runs(0.94, 0.94), saturated) == fit  # all served in free flow

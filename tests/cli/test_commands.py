@@ -51,6 +51,7 @@ def test_scenarios_show_and_equilibrium(here):
         ("train la --out x --preset quick", "unknown preset 'quick'"),
         ("train la --out x --ppo environments=3", "must be a multiple of siblings"),
         ("accidents la --out x --place 110", "did you mean '110N'"),
+        ("study --out x --compact .", "already exists"),
         ("study --out x --condition la", "no condition is called 'la'"),
         ("report .", "is not a results folder"),
         ("import gone.csv --out x.toml", "gone.csv: cannot be read"),
