@@ -16,7 +16,7 @@ def plot_training(folder: Path) -> Path:
 
 def plot_calibration(folder: Path) -> list[Path]:
     calibration, runs = load_calibration(folder), pd.read_csv(folder / "measurements.csv")
-    return [
-        save(fits.capacity_figure(calibration, runs), folder / "capacities.png"),
-        save(fits.fundamental_diagram_figure(calibration, runs), folder / "fundamental_diagrams.png"),
-    ]
+    figures = {"capacities": fits.capacity_figure, "fundamental_diagrams": fits.fundamental_diagram_figure}
+    if (runs["purpose"] == "light").any():
+        figures["slack"] = fits.slack_figure
+    return [save(draw(calibration, runs), folder / f"{name}.png") for name, draw in figures.items()]

@@ -67,7 +67,7 @@ def with_speed(fit: SiteFit, runs: pd.DataFrame) -> SiteFit:
     return fit.model_copy(update={"speed_factor": factors.mean(), "speed_error": factors.std(ddof=1) / factors.mean()})
 
 
-def _pressure(fit: SiteFit, runs: pd.DataFrame, density: str) -> Floats:
+def pressure_of(fit: SiteFit, runs: pd.DataFrame, density: str) -> Floats:
     """A density before the site, over the one at which free-flowing traffic would fill its capacity."""
     free_flow = (*fit.approach, fit.lanes)[0] * fit.speed * fit.speed_factor * runs[density]
     return np.asarray(free_flow * fit.headway(runs["measured_autonomy"]) / open_lanes(fit.site), dtype=float)
@@ -78,7 +78,7 @@ def with_slack(fit: SiteFit, light: pd.DataFrame, saturated: pd.DataFrame) -> Si
 
     The shortfall falls linearly with pressure. A `light` run that was not slowed only shows the most that it can be.
     """
-    level, pressure = light["measured_autonomy"].to_numpy(float), _pressure(fit, light, "approach_density")
+    level, pressure = light["measured_autonomy"].to_numpy(float), pressure_of(fit, light, "approach_density")
     served = light["flow"].to_numpy(float) * fit.headway(level) / open_lanes(fit.site)
     slowed = pressure > np.maximum(1, _SLOWED * served)
     short = 1 - served[slowed]
@@ -91,7 +91,7 @@ def with_slack(fit: SiteFit, light: pd.DataFrame, saturated: pd.DataFrame) -> Si
         return np.where(slowed, excess, excess.clip(min=0))
 
     # Saturated runs define the capacity, so their pressure leaves no slack.
-    highest = np.nanmax([*pressure, *_pressure(fit, saturated, "queue_density")])
+    highest = np.nanmax([*pressure, *pressure_of(fit, saturated, "queue_density")])
     tried = {
         full: least_squares(misfit, np.full(2, _MOST_SLACK / 4), bounds=(0, _MOST_SLACK), args=(full,))
         for full in np.linspace(pressure[slowed].min(), highest, _PRESSURES_TRIED)

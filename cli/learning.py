@@ -108,11 +108,13 @@ def calibrate(
     if json:
         output.print_json({"calibration": fitted.document(), "max_demand_factor": factor, "figures": figures})
         return
-    columns = ("speed_factor", "human_headway", "av_headway", "mixing_seconds", "headway_error", "discharge")
-    rows = [
-        {"site": str(fit.site)} | {name.replace("_", " "): f"{getattr(fit, name):.3f}" for name in columns}
-        for fit in fitted.sites
-    ]
-    output.print_table(f"{drivers.value} drivers; headways in seconds", pd.DataFrame(rows))
+    headways = ("speed_factor", "human_headway", "av_headway", "mixing_seconds", "headway_error")
+    queues = ("discharge", "human_slack", "av_slack", "pressure", "storage")
+    for title, columns in ((f"{drivers.value} drivers; headways in seconds", headways), ("Queues", queues)):
+        rows = [
+            {"site": str(fit.site)} | {name.replace("_", " "): f"{getattr(fit, name):.3f}" for name in columns}
+            for fit in fitted.sites
+        ]
+        output.print_table(title, pd.DataFrame(rows))
     print(f"Jam spacing: {fitted.jam_spacing:.2f} m. Calibrated, the routes can serve {factor:.3f} times the demand.")
     output.print_lines([f"Calibration: {out / 'calibration.toml'}", *(f"Figure: {path}" for path in figures)])

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from ctm2sumo.analysis.accidents import MEASURES
 from ctm2sumo.analysis.display import ENGINE_NAMES
 from ctm2sumo.analysis.figures.style import ENGINE_COLOURS, PALETTE, clipped, grid, styled
-from ctm2sumo.bridge.fitting import open_lanes
+from ctm2sumo.bridge.fitting import open_lanes, pressure_of
 from ctm2sumo.macro.calibration import Calibration, SiteFit
 
 _COLUMNS = 4
@@ -76,6 +76,26 @@ def capacity_figure(calibration: Calibration, runs: pd.DataFrame) -> Figure:
         )
         panel.set(title=str(fit.site), xlabel="autonomy")
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
+    return figure
+
+
+@styled
+def slack_figure(calibration: Calibration, runs: pd.DataFrame) -> Figure:
+    """Flow through each lane drop and closure against the density before it, with the fit at the autonomy measured."""
+    light = runs[runs["purpose"] == "light"]
+    narrowings = [fit for fit in calibration.sites if str(fit.site) in set(light["site"])]
+    figure, panels = _panels(len(narrowings))
+    for panel, fit in zip(panels, narrowings, strict=True):
+        own = light[light["site"] == str(fit.site)]
+        pressure, flows = pressure_of(fit, own, "approach_density"), 3600 * own["flow"] / open_lanes(fit.site)
+        dots = panel.scatter(pressure, flows, c=own["autonomy"], cmap="viridis", vmin=0, vmax=1, s=16, zorder=3)
+        corners = [1, fit.pressure, max(fit.pressure, pressure.max()) + 0.5]
+        for level in own["autonomy"].unique():
+            slack, capacity = (1 - level) * fit.human_slack + level * fit.av_slack, 3600 / fit.headway(level)
+            panel.plot(corners, [(1 - slack) * capacity, capacity, capacity], color=dots.cmap(level), lw=1)
+        panel.set(title=str(fit.site), xlabel="pressure")
+    figure.colorbar(dots, ax=panels, label="autonomy")
+    figure.suptitle("dots: SUMO near capacity; lines: the most that the calibrated CTM admits", fontsize=9)
     return figure
 
 

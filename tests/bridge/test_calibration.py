@@ -117,7 +117,7 @@ def test_calibrating_to_realistic_drivers_closes_most_of_the_gap(tmp_path):
     fitted = calibrate(source, tmp_path / "fit", drivers="realistic", minutes=3, workers=Workers(1))
     assert load_calibration(tmp_path / "fit") == fitted
     assert 5 < fitted.jam_spacing < 12  # a car and its gap are 6.5 m
-    assert all(path.stat().st_size > 10_000 for path in plot_calibration(tmp_path / "fit"))
+    assert [path.stat().st_size > 10_000 for path in plot_calibration(tmp_path / "fit")] == [True] * 3
     realized = in_sumo(source, tmp_path / "sumo", drivers="realistic")[0].delay.sum()
     paper, fit = (in_ctm(source, physics=each).delay.sum() for each in (None, fitted.physics(build_network(source))))
     assert abs(fit - realized) < 0.5 * abs(paper - realized)
