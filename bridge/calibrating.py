@@ -35,6 +35,8 @@ _AUTONOMY_LEVELS = (0.0, 0.2, 0.4, 0.6, 0.8, 1.0)
 _OVERLOAD = 1.5  # times the paper's capacity, to keep a site saturated
 _ABOVE_DISCHARGE = (1.05, 1.12)  # steady demands that a site with a capacity drop would serve
 _LIGHT_RUNS = tuple(product((0.2, 0.6, 1.0), (0.94, 1.02)))  # autonomy, and share of the saturated discharge
+# Autonomy, and the other streams' flow over an entry's own capacity. With only AVs the merge would be the limit.
+_SIDE_RUNS = tuple(product((0.2, 0.6), (0.15, 0.35)))
 _SPEED_RUNS = ((0.3, 0.7), (0.6, 0.5), (0.9, 0.6))  # autonomy, and share of the road's capacity
 _NARROWINGS = ("drop", "closure")
 _SEED = 2**39  # far from the seeds of validation
@@ -102,6 +104,8 @@ def _fit(sites: list[Site], runs: pd.DataFrame, fallback_spacing: float) -> dict
         fits[site] = fitting.with_speed(fit, of(measured(_road(site)), "speed"))
         if site.kind in _NARROWINGS:
             fits[site] = fitting.with_slack(fits[site], of(site, "light"), of(site, "discharge"))
+        elif site.kind == "entry":
+            fits[site] = fitting.with_crowding(fits[site], of(site, "side"))
     entries = []
     for site in (each for each in sites if each.kind == "road"):
         fits[site], *entry = fitting.apart_from_entry(fits[site], fits.values())
@@ -151,10 +155,9 @@ def calibrate(
         "vehicles": vehicles.model_dump(mode="json"),
     }
 
-    def add(site: Site, autonomy: float, demand: float, purpose: str) -> None:
-        experiments.append(
-            Experiment(site, autonomy, float(demand), purpose, _SEED + len(experiments), minutes, vehicles, drivers)
-        )
+    def add(site: Site, autonomy: float, demand: float, purpose: str, side: float = 0.0) -> None:
+        seed = _SEED + len(experiments)
+        experiments.append(Experiment(site, autonomy, float(demand), purpose, seed, minutes, vehicles, drivers, side))
 
     with locked(folder):
         design = {"sites": json.loads(json.dumps(sites)), "minutes": minutes, "autonomy": round(network.autonomy, 6)}
@@ -172,6 +175,9 @@ def calibrate(
             _follow_ups(fit, network.autonomy, add)
         for fit, (level, share) in product((each for each in discharges if each.kind in _NARROWINGS), _LIGHT_RUNS):
             add(fit.site, level, share * fitting.open_lanes(fit.site) / fit.headway(level), "light")
+        for fit, (level, side) in product((each for each in discharges if each.kind == "entry"), _SIDE_RUNS):
+            offered = _OVERLOAD + side
+            add(fit.site, level, offered * fit.lanes / fit.headway(level), "side", side / offered)
         runs = _measure(experiments, folder / "experiments", workers, on_progress, "speeds and light queues")
         fitted = _fit(sites, runs, vehicles.length + standstill_gap(drivers))
         calibration = parse_calibration({"scenario": network.scenario.name, **setup, **fitted}, folder)

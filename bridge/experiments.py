@@ -41,6 +41,7 @@ class Experiment:
     minutes: int
     vehicles: Vehicles
     drivers: Drivers
+    side: float = 0.0  # the share of an entry's demand that comes by the other streams of its merge
 
     @property
     def _cells(self) -> int:
@@ -65,7 +66,7 @@ class Experiment:
             return {"id": source + target, "from": source, "to": target, **shape}
 
         streams = site.approach or ((site.lanes,) if site.kind == "closure" else ())
-        if site.kind == "entry":  # the origin is one of the streams, and the others stay empty
+        if site.kind == "entry":  # the origin is one of the streams, and the others bring only `side`
             streams = tuple(np.delete(streams, streams.index(site.lanes)).tolist())
         links = [
             link("S", "E", self._cells, site.lanes),
@@ -73,7 +74,7 @@ class Experiment:
         ]
         origins = {f"O{n}": lanes / sum(streams) for n, lanes in enumerate(streams)} or {"S": 1.0}
         if site.kind == "entry":
-            origins = dict.fromkeys(origins, 0.0) | {"S": 1.0}
+            origins = {origin: share * self.side for origin, share in origins.items()} | {"S": 1 - self.side}
         demand = [
             {"from": origin, "to": "E", "rate": f"{self.demand * share} veh/s"} for origin, share in origins.items()
         ]
@@ -115,6 +116,8 @@ class Experiment:
             "queue_density": np.nan,
             "approach_density": np.nan,
             "stored_density": np.nan,
+            "side_flow": np.nan,
+            "entry_flow": np.nan,
         }
         if self.site.kind in ("drop", "closure"):
             # The last cell before the site is full of queue only once the queue has reached the cell before it.
@@ -124,6 +127,10 @@ class Experiment:
             if full.sum() >= _FEWEST_QUEUED_MINUTES:
                 measured["queue_flow"] = outflow[full, cell].sum(axis=1).mean() / 60 / network.cells.lanes[cell]
                 measured["queue_density"] = held[full, cell].mean() / lane_metres[cell]
+        if self.side:
+            direct = np.array([len(route.links) == 1 for route in network.routes])
+            for name, routes in (("entry_flow", direct), ("side_flow", ~direct)):
+                measured[name] = trace.entered[settled:, routes].sum() / (60 * self.minutes)
         if self.site.kind == "merge" and (merge := approaches(network)[0]).extra_lanes:
             # One stream held back blocks its junction, so the merge counts as full from then on, whatever else fits.
             feeding, cells = network.first_cell[np.array(merge.feeders) + 1] - 1, trace.held.sum(axis=2)

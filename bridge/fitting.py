@@ -88,7 +88,7 @@ def with_slack(fit: SiteFit, light: pd.DataFrame, saturated: pd.DataFrame) -> Si
     def misfit(slack: Floats, full: float) -> Floats:
         left = np.clip((full - pressure) / (full - 1), 0, 1)
         excess = left * ((1 - level) * slack[0] + level * slack[1]) - (1 - served)
-        return np.where(slowed, excess, excess.clip(min=0))
+        return np.asarray(np.where(slowed, excess, excess.clip(min=0)), dtype=float)
 
     # Saturated runs define the capacity, so their pressure leaves no slack.
     highest = np.nanmax([*pressure, *pressure_of(fit, saturated, "queue_density")])
@@ -104,6 +104,12 @@ def with_storage(fit: SiteFit, runs: pd.DataFrame, jam_spacing: float) -> SiteFi
     """What a merge's extra lanes hold when it first holds back a stream, from the saturated runs that got so far."""
     densities = runs["stored_density"].dropna()
     return fit.model_copy(update={"storage": max(0.0, densities.mean() * jam_spacing)}) if len(densities) else fit
+
+
+def with_crowding(fit: SiteFit, runs: pd.DataFrame) -> SiteFit:
+    """The vehicles that a saturated entry loses for each that joins its merge from the side."""
+    lost = fit.lanes / fit.headway(runs["measured_autonomy"]) - runs["entry_flow"]
+    return fit.model_copy(update={"crowding": max(0.0, lost @ runs["side_flow"] / (runs["side_flow"] ** 2).sum())})
 
 
 def apart_from_entry(road: SiteFit, fits: Iterable[SiteFit]) -> list[SiteFit]:

@@ -109,7 +109,7 @@ def calibrate(
         output.print_json({"calibration": fitted.document(), "max_demand_factor": factor, "figures": figures})
         return
     headways = ("speed_factor", "human_headway", "av_headway", "mixing_seconds", "headway_error")
-    queues = ("discharge", "human_slack", "av_slack", "pressure", "storage")
+    queues = ("discharge", "human_slack", "av_slack", "pressure", "storage", "crowding")
     for title, columns in ((f"{drivers.value} drivers; headways in seconds", headways), ("Queues", queues)):
         rows = [
             {"site": str(fit.site)} | {name.replace("_", " "): f"{getattr(fit, name):.3f}" for name in columns}

@@ -6,6 +6,8 @@ from ctm2sumo.macro.layout import Junctions, Layout
 from ctm2sumo.macro.state import Flows, Road, Traffic
 from ctm2sumo.networks.arrays import AV, HUMAN, Floats
 
+_EVEN_SHARE = 0.5  # of its rate, which an entry keeps however heavy the other streams are
+
 
 @kernel
 def _autonomy(layout: Layout, count: Floats, cell: int, env: int) -> float:
@@ -58,21 +60,34 @@ def _store_queues(layout: Layout, road: Road, count: Floats, flows: Flows) -> No
 
 
 @kernel
-def _limit_entries(layout: Layout, junctions: Junctions, road: Road, traffic: Traffic, flows: Flows) -> None:
-    """An origin has no diagram of its own, so it would fill a merge's storage faster than its entry can."""
+def _claiming(junctions: Junctions, traffic: Traffic, source: int, claim: int, env: int) -> tuple[float, float]:
+    """The humans and AVs of `source` that are bound for the claim's receiver."""
     start, slots = junctions.claim_slots
-    for source in range(len(layout.cell_lanes), len(traffic.present)):
+    if start[claim] == start[claim + 1]:
+        return traffic.present[source, HUMAN, env], traffic.present[source, AV, env]
+    humans = avs = 0.0
+    for item in range(start[claim], start[claim + 1]):
+        humans += traffic.vehicles[slots[item], HUMAN, env]
+        avs += traffic.vehicles[slots[item], AV, env]
+    return humans, avs
+
+
+@kernel
+def _limit_entries(junctions: Junctions, road: Road, traffic: Traffic, flows: Flows) -> None:
+    """An origin enters a merge no faster than its entry allows, less what the other streams crowd out."""
+    cells, size, others = len(road.room), flows.moving.shape[1], flows.wanted
+    others.fill(0.0)
+    for source in range(len(traffic.present)):  # cells come before origins
         for claim in range(junctions.first_claim[source], junctions.first_claim[source + 1]):
             cell = junctions.claim_receiver[claim]
-            for env in range(flows.moving.shape[1] if cell < len(road.room) else 0):
-                steps = 0.0
-                for kind in range(2):
-                    vehicles = traffic.present[source, kind, env] if start[claim] == start[claim + 1] else 0.0
-                    for slot in slots[start[claim] : start[claim + 1]]:
-                        vehicles += traffic.vehicles[slot, kind, env]
-                    steps += vehicles * road.entry_steps[cell, kind, env]
-                if steps * flows.moving[source, env] > 1:
-                    flows.moving[source, env] = 1 / steps
+            for env in range(size if cell < cells and road.entry_steps[cell, HUMAN, 0] > 0 else 0):
+                humans, avs = _claiming(junctions, traffic, source, claim, env)
+                steps = humans * road.entry_steps[cell, HUMAN, env] + avs * road.entry_steps[cell, AV, env]
+                if source < cells:
+                    others[cell, env] += (humans + avs) * flows.moving[source, env]
+                elif steps > 0:
+                    crowded = road.crowding[cell, env] * others[cell, env] * steps / (humans + avs)
+                    flows.moving[source, env] = min(flows.moving[source, env], max(_EVEN_SHARE, 1 - crowded) / steps)
 
 
 @kernel
@@ -80,4 +95,4 @@ def limit_bottlenecks(layout: Layout, junctions: Junctions, road: Road, traffic:
     """Change what the paper's diagrams let each source send and each cell receive."""
     _limit_discharge(layout, junctions, road, traffic.present, flows)
     _store_queues(layout, road, traffic.present, flows)
-    _limit_entries(layout, junctions, road, traffic, flows)
+    _limit_entries(junctions, road, traffic, flows)

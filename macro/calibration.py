@@ -98,6 +98,7 @@ class SiteFit(Table):
     av_slack: Slack = 0.0
     pressure: Annotated[Number, Field(ge=1)] = 1.0  # the density that leaves none, over that of capacity in free flow
     storage: Annotated[Number, Field(ge=0)] = 0.0  # jam's worth of a merge's extra lanes that hold its queue
+    crowding: Annotated[Number, Field(ge=0)] = 0.0  # vehicles that an entry loses to each of its merge's other streams
 
     @property
     def site(self) -> Site:
@@ -150,7 +151,7 @@ class Calibration(Table):
     def physics(self, network: Network) -> Physics:
         if network.scenario.vehicles != self.vehicles:
             raise InputError(f"the calibration of {self.scenario!r} is for other vehicles ({self.vehicles})")
-        speed, spacing, mixing, _, discharge, slack, pressure, _, _ = paper_physics(network)
+        speed, spacing, mixing, _, discharge, slack, pressure, *_ = paper_physics(network)
         sites = cell_sites(network)
         fits = {site: self.fit_for(site) for site in set(sites.values())}
         for (state, cell), site in sorted(sites.items()):
@@ -168,9 +169,9 @@ class Calibration(Table):
 
     def _merges(
         self, network: Network, sites: dict[tuple[int, int], Site], fits: dict[Site, SiteFit]
-    ) -> tuple[Floats, Floats]:
-        """The `storage` and `entry_steps` of `Physics`. An entry's mixing is taken at the demand's autonomy."""
-        storage, entry_steps = np.zeros(network.cell_count), np.zeros((network.cell_count, 2))
+    ) -> tuple[Floats, Floats, Floats]:
+        """The `storage`, `entry_steps` and `crowding` of `Physics`. Mixing is taken at the demand's autonomy."""
+        (storage, crowding), entry_steps = np.zeros((2, network.cell_count)), np.zeros((network.cell_count, 2))
         for link, approach in approaches(network).items():
             cell = int(network.first_cell[link])
             storage[cell] = fits[sites[0, cell]].storage * approach.extra_lanes * approach.merge_metres
@@ -179,8 +180,8 @@ class Calibration(Table):
                 entry = self.fit_for(site)
                 mixed = 4 * network.autonomy * (1 - network.autonomy) * entry.mixing_seconds
                 headways = np.array([entry.human_headway, entry.av_headway]) + mixed
-                entry_steps[cell] = headways / site.lanes / network.scenario.step
-        return storage, entry_steps
+                entry_steps[cell], crowding[cell] = headways / site.lanes / network.scenario.step, entry.crowding
+        return storage, entry_steps, crowding
 
     def max_demand_factor(self, network: Network) -> float:
         """The most servable multiple of the demand at queue discharge, with mixing as at the demand's autonomy."""

@@ -64,6 +64,7 @@ class Ctm:
             discharge=zeros(cells),
             storage=zeros(cells),
             entry_steps=zeros(cells, 2),
+            crowding=zeros(cells),
             spacing_by_state=zeros(2, cells, 2),
             mixing_by_state=zeros(2, cells),
             discharge_by_state=zeros(2, cells),

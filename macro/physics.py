@@ -20,6 +20,7 @@ class Physics(NamedTuple):
     pressure: Floats  # [2, cell] density before it that leaves no slack, over that of its capacity in free flow
     storage: Floats  # [cell] metres of lane beside its own, in which a merge's queue stands
     entry_steps: Floats  # [cell, class] that a vehicle takes of the entry from an origin into such a cell
+    crowding: Floats  # [cell] vehicles that the entry admits fewer for each that comes by another stream
 
 
 def paper_physics(network: Network) -> Physics:
@@ -35,4 +36,5 @@ def paper_physics(network: Network) -> Physics:
         pressure=np.ones((2, cells)),
         storage=np.zeros(cells),
         entry_steps=np.zeros((cells, 2)),
+        crowding=np.zeros(cells),
     )

@@ -25,6 +25,7 @@ class Road(NamedTuple):
     discharge: Floats  # [cell, env] share of capacity admitted from a queue
     storage: Floats  # [cell, env] metres of lane that hold a queue, but carry nothing out
     entry_steps: Floats  # [cell, class, env] per vehicle from an origin; 0 where only the cell limits it
+    crowding: Floats  # [cell, env] vehicles fewer from the origin for each from another stream
     spacing_by_state: Floats  # [open or closed, cell, class, env]
     mixing_by_state: Floats  # [open or closed, cell, env]
     discharge_by_state: Floats  # [open or closed, cell, env]

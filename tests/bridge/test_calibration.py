@@ -151,12 +151,12 @@ def test_a_slow_entry_is_not_taken_for_a_slow_road():
     assert physics.spacing[0, :, 0] == pytest.approx(0.8 * SPEED * np.array([2.5, 2.0]))
 
 
-def merging(per_minute, other, storage=0.5, discharge=1.0):
+def merging(per_minute, other, storage=0.5, discharge=1.0, crowding=0.0):
     """An origin and a road join into `bc`, whose merge has 2 extra lanes for 1,000 m."""
     fits = [
         *BY_HAND.document()["sites"],
         site("merge", 2, approach=[2, 2], human_headway="3 s", av_headway="3 s", storage=storage, discharge=discharge),
-        site("entry", 2, approach=[2, 2], human_headway="5 s", av_headway="3 s"),
+        site("entry", 2, approach=[2, 2], human_headway="5 s", av_headway="3 s", crowding=crowding),
     ]
     calibration = parse_calibration(BY_HAND.document() | {"sites": fits}, "by hand")
     demand = [trip("b", "c", per_minute), trip("a", "c", other)]
@@ -183,6 +183,14 @@ def test_a_merge_with_storage_drops_capacity_only_once_it_queues():
 
 def test_an_origin_enters_a_merge_no_faster_than_its_entry_allows():
     assert merging(90, 0).entered[5:].sum(axis=(1, 2)) == pytest.approx(2 * 60 / 4)
+    for other, admitted in ((10, 30 - 0.8 * 10), (24, 30 / 2)):
+        assert merging(90, other, crowding=0.8).entered[-1].sum() == pytest.approx(admitted + other)
+
+
+def test_the_fit_recovers_a_known_crowding():
+    side = np.array([0.1, 0.3])
+    runs = pd.DataFrame({"measured_autonomy": 0.5, "side_flow": side, "entry_flow": 2 / 2.0 - 0.7 * side})
+    assert fitting.with_crowding(BY_HAND.sites[0], runs).crowding == pytest.approx(0.7)
 
 
 def test_storage_is_what_sumo_holds_in_a_merge():
