@@ -15,6 +15,7 @@ def main() -> None:
         "ppo": ppo.speed,
         "overhead": sumo.overhead,
         "fidelity": sumo.fidelity,
+        "repeatability": sumo.repeatability,
     }
     if set(sys.argv[1:]) - parts.keys():
         sys.exit(f"the parts are {', '.join(parts)}")

@@ -2,13 +2,20 @@
 
 import tempfile
 import time
+from dataclasses import replace
+from itertools import combinations
 from pathlib import Path
 
 from benchmarks.timing import show
+from ctm2sumo.analysis.statistics import geh
+from ctm2sumo.bridge.sumo_engine import sumo_engine
 from ctm2sumo.macro import Policy, Selfish
+from ctm2sumo.macro.episode import run_episode
+from ctm2sumo.macro.physics import paper_physics
+from ctm2sumo.micro import SumoOptions
 from ctm2sumo.micro.outputs import read_incidents
 from ctm2sumo.micro.tools import run_program
-from ctm2sumo.networks import load_scenario
+from ctm2sumo.networks import build_network, load_scenario, make_draw
 from tests.helpers import closure, in_ctm, in_sumo, link, scenario, trip
 
 
@@ -45,3 +52,22 @@ def fidelity() -> None:
                 f"{network}: half demand, selfish, 40 minutes, CTM over micro",
                 f"{predicted / realized - 1:+.1%} {read_incidents(folder)}",
             )
+
+
+def repeatability() -> None:
+    """SUMO against itself: the same start, arrivals and accidents, with the vehicles in another order."""
+    network, policy = build_network(load_scenario("ow", {"minutes": 120})), Policy.shipped("ow-matched")
+    policy.prepare(network, paper_physics(network))
+    draw, traces = make_draw(network, 0), []
+    for order in (0, 1, 2):
+        with (
+            tempfile.TemporaryDirectory() as name,
+            sumo_engine(network, replace(draw, seed=order), SumoOptions(), Path(name)) as engine,
+        ):
+            traces.append(run_episode(engine, policy))
+    show("ow, transfer, seed 0: vehicle-hours", ", ".join(f"{trace.hours.sum():,.0f}" for trace in traces))
+    hourly = [
+        trace.outflow[:, network.first_cell[1:] - 1].sum(axis=2).reshape(2, 60, -1).sum(axis=1) for trace in traces
+    ]
+    shares = [(geh(one, other)[one + other >= 1] < 5).mean() for one, other in combinations(hourly, 2)]
+    show("GEH < 5 between each two of them", ", ".join(f"{share:.0%}" for share in shares))

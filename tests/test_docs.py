@@ -9,9 +9,12 @@ from itertools import product
 from pathlib import Path
 
 import nbformat
+import pandas as pd
 from nbclient import NotebookClient
 
 from ctm2sumo import analysis
+from ctm2sumo.analysis import display
+from ctm2sumo.analysis.transfer import side_by_side
 from ctm2sumo.networks import build_network
 from tests.helpers import ROOT
 
@@ -45,6 +48,20 @@ def test_the_scenario_example(tmp_path):
     assert build_network(tmp_path / "s.toml").scripted_accidents == ((7, 30, 60, 1),)
 
 
+def test_the_published_tables_are_the_studys():
+    data = ROOT / "analysis/notebooks/data"
+    table = side_by_side(pd.read_csv(data / "study.csv"))
+    manual, readme = ((ROOT / page).read_text() for page in ("docs/validation.md", "README.md"))
+    for columns in (display.STUDY_ERRORS, display.STUDY_CHECKS):
+        for cells in display.shown(table, columns).to_numpy():
+            assert f"| {' | '.join(cells)} |" in manual
+    for cells in display.shown(
+        table.query("engine == 'micro' and controller == 'ppo'"), display.STUDY_ERRORS
+    ).to_numpy():
+        assert f"| {' | '.join(cells[:6])} |" in readme
+    assert sum(file.stat().st_size for file in data.rglob("*") if file.is_file()) < 5e6
+
+
 def test_every_link_leads_somewhere():
     for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
         for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
@@ -62,9 +79,11 @@ def test_the_notebooks():
     """On two results folders, in one kernel that is emptied between them, since one is slow to start."""
     books = [nbformat.read(path, 4) for path in sorted(ROOT.glob("analysis/notebooks/*.ipynb"))]
     joined = nbformat.v4.new_notebook()
-    for folder, book in product(["analysis/notebooks/data/la-matched-micro", "tests/stored/1/results"], books):
+    for folder, book in product(["data/la-matched-micro", ROOT / "tests/stored/1/results"], books):
         code = [cell.source for cell in book.cells if cell.cell_type == "code"]
         joined.cells += map(nbformat.v4.new_code_cell, ["%reset -f", f"%env CTM2SUMO_RESULTS={folder}", *code])
-    NotebookClient(joined, kernel_name="python3", resources={"metadata": {"path": str(ROOT)}}).execute()
+    NotebookClient(
+        joined, kernel_name="python3", resources={"metadata": {"path": str(ROOT / "analysis/notebooks")}}
+    ).execute()
     assert len(books) == 4
     assert sum("image/png" in output.get("data", {}) for cell in joined.cells for output in cell.outputs) >= 16

@@ -61,7 +61,7 @@ def vehicles_figure(results: Results, seed: int | None = None) -> Figure:
     """Vehicles in the system over time: one seed with its accidents shaded, or the mean of all."""
     totals = results.series(seed=seed)
     controllers = list(totals["controller"].unique())
-    columns = min(3, len(controllers))
+    columns = len(controllers) if len(controllers) <= 4 else 3
     figure, axes = grid(-(-len(controllers) // columns), columns, max(3.1, 8.4 / columns), 2.9, sharey=True)
     for panel, controller in zip(axes.flat, controllers, strict=False):
         for engine, runs in totals[totals["controller"] == controller].groupby("engine", sort=False):

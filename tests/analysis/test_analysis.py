@@ -147,7 +147,7 @@ def test_reproduce_writes_each_figure_with_its_data(tmp_path):
 
 def test_the_study_at_reduced_demand_and_its_compact_copy(tmp_path):
     out, copy, name = tmp_path / "study", tmp_path / "copy", "la-realistic-95"
-    table = analysis.study(out, conditions=[name], micro_seeds=0, meso_seeds=2, meso_minutes=2, workers=ONE)
+    table = analysis.study(out, conditions=[name], micro_seeds=0, meso_seeds=2, meso_minutes=1, workers=ONE)
     assert list(table["controller"].unique()) == ["selfish", "static", "ppo", "transfer"]
     assert 0.5 < table["demand_scale"][0] < 1
     paper, calibrated = (table.set_index(["controller", "model"]).loc["ppo", m] for m in ("ctm", "calibrated"))

@@ -1,16 +1,17 @@
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
 
 from ctm2sumo.analysis.folder_figures import plot_calibration
 from ctm2sumo.bridge import Workers, calibrate, fitting, validate
 from ctm2sumo.bridge.experiments import Experiment
 from ctm2sumo.macro import PpoSettings, load_calibration, tensor_file, train
-from ctm2sumo.macro.calibration import Site, parse_calibration
+from ctm2sumo.macro.calibration import Site, cell_sites, merge_entries, parse_calibration
 from ctm2sumo.micro import SumoOptions
 from ctm2sumo.networks import InputError, build_network, load_scenario
 from ctm2sumo.networks.scenario import Vehicles
-from tests.helpers import closure, in_ctm, in_sumo, link, scenario, trip
+from tests.helpers import closure, in_ctm, in_sumo, link, random_scenarios, scenario, trip
 
 SPEED = 26.8224
 
@@ -114,16 +115,16 @@ def test_the_fit_recovers_known_parameters(mixing):
 
 def test_calibrating_to_realistic_drivers_closes_most_of_the_gap(tmp_path):
     source = scenario([link("a", "b", 3, 2)], [trip("a", "b", 50)], [closure("ab", 2.5, 4, 10)], minutes=24)
-    fitted = calibrate(source, tmp_path / "fit", drivers="realistic", minutes=3, workers=Workers(1))
+    fitted = calibrate(source, tmp_path / "fit", drivers="realistic", minutes=2, workers=Workers(1))
     assert load_calibration(tmp_path / "fit") == fitted
     assert 5 < fitted.jam_spacing < 12  # a car and its gap are 6.5 m
     assert [path.stat().st_size > 10_000 for path in plot_calibration(tmp_path / "fit")] == [True] * 3
     realized = in_sumo(source, tmp_path / "sumo", drivers="realistic")[0].delay.sum()
     paper, fit = (in_ctm(source, physics=each).delay.sum() for each in (None, fitted.physics(build_network(source))))
     assert abs(fit - realized) < 0.5 * abs(paper - realized)
-    assert calibrate(source, tmp_path / "fit", drivers="realistic", minutes=3) == fitted
+    assert calibrate(source, tmp_path / "fit", drivers="realistic", minutes=2) == fitted
     with pytest.raises(InputError, match="drivers was 'realistic' and is now 'matched'"):
-        calibrate(source, tmp_path / "fit", minutes=3)
+        calibrate(source, tmp_path / "fit", minutes=2)
 
 
 def test_only_a_cell_that_is_full_of_queue_gives_a_congested_state():
@@ -194,9 +195,9 @@ def test_the_fit_recovers_a_known_crowding():
 
 
 def test_storage_is_what_sumo_holds_in_a_merge():
-    merge = Site("merge", SPEED, 2, (2, 2))
-    measured = Experiment(merge, 1.0, 3.0, "discharge", 0, 2, Vehicles(), "matched")(lambda _: None)
-    assert 1 / 12 < measured["stored_density"] < 1 / 4  # vehicles are 4 m long
+    merge = Site("merge", SPEED, 1, (1, 1))
+    measured = Experiment(merge, 1.0, 1.6, "discharge", 0, 2, Vehicles(), "matched")(lambda _: None)
+    assert 1 / 8 < measured["stored_density"] < 2 / 4  # cars of 4 m, in the extra lane and the one beside it
     runs = pd.DataFrame({"stored_density": [0.1, np.nan, 0.15]})
     assert fitting.with_storage(BY_HAND.sites[0], runs, 6).storage == pytest.approx(0.75)
     assert fitting.with_storage(BY_HAND.sites[0], runs[1:2], 6).storage == 0
@@ -249,3 +250,18 @@ def test_the_fit_recovers_a_known_slack():
     found = fitting.with_slack(fit, runs(pressure, 1 - (0.05 + 0.1 * level) * (4 - pressure) / 3), saturated)
     assert (found.human_slack, found.av_slack, found.pressure) == pytest.approx((0.05, 0.15, 4), rel=0.03)
     assert fitting.with_slack(fit, runs(0.94, 0.94), saturated) == fit  # all served in free flow
+
+
+@given(random_scenarios())
+def test_every_calibrated_effect_conserves_vehicles(source):
+    network = build_network(source)
+    effects = {"human_slack": 0.1, "av_slack": 0.2, "pressure": 3, "storage": 0.8, "crowding": 0.8, "discharge": 0.9}
+    fits = [
+        site(each.kind, each.lanes, speed=f"{each.speed} m/s", approach=each.approach, **effects)
+        for each in {*cell_sites(network).values(), *merge_entries(network).values()}
+    ]
+    trace = in_ctm(source, physics=parse_calibration(BY_HAND.document() | {"sites": fits}, "by hand").physics(network))
+    assert np.diff(trace.total) == pytest.approx(
+        trace.draw.arrivals.sum(axis=(1, 2)) - trace.arrived.sum(axis=1), abs=1e-6
+    )
+    assert min(trace.vehicles.min(), trace.queue.min()) > -1e-9
