@@ -1,6 +1,5 @@
 """The transfer study: how much of what the CTM promises SUMO delivers, with and without calibration."""
 
-import shutil
 from collections.abc import Sequence
 from itertools import product
 from pathlib import Path
@@ -10,9 +9,8 @@ import pandas as pd
 
 from ctm2sumo.analysis import tables
 from ctm2sumo.analysis.acceptance import criteria
-from ctm2sumo.analysis.figures.episodes import example_seed
 from ctm2sumo.bridge.jobs import Workers
-from ctm2sumo.bridge.results import KEYS, MODELS, Results, load_results
+from ctm2sumo.bridge.results import MODELS, Results, load_results
 from ctm2sumo.bridge.runs import make_plan, run_plans
 from ctm2sumo.bridge.store import MANIFEST, write_csv
 from ctm2sumo.macro.calibration import load_calibration
@@ -23,7 +21,7 @@ from ctm2sumo.networks.progress import OnProgress, ignore
 from ctm2sumo.networks.scenario_file import load_scenario
 
 _REDUCED_LOAD = 0.95
-_TABLE = "study.csv"
+STUDY_TABLE = "study.csv"
 
 
 class _Condition(NamedTuple):
@@ -70,11 +68,11 @@ def study(
                 plans.append(make_plan(sized, controllers, folder, seeds, calibration, SumoOptions(engine, drivers)))
     run_plans(plans, workers or Workers(), on_progress)
     table = study_table(out)
-    write_csv(table, Path(out) / _TABLE)
+    write_csv(table, Path(out) / STUDY_TABLE)
     return table
 
 
-def _parts(folder: str | Path) -> list[tuple[dict[str, Any], Results]]:
+def study_parts(folder: str | Path) -> list[tuple[dict[str, Any], Results]]:
     """A study's results folders that have SUMO episodes, micro first, each with the columns that tell it apart."""
     parts = []
     for engine, name in product(("micro", "meso"), CONDITIONS):
@@ -91,7 +89,7 @@ def _parts(folder: str | Path) -> list[tuple[dict[str, Any], Results]]:
 def study_table(folder: str | Path) -> pd.DataFrame:
     """`comparison`, `savings`, `error_sources` and `criteria` of every results folder of a study, in one table."""
     frames, keys = [], ["controller", "model", "engine"]
-    for setting, results in _parts(folder):
+    for setting, results in study_parts(folder):
         table = tables.comparison(results)
         for more in (tables.savings(results), tables.error_sources(results), criteria(results)):
             table = table.merge(more.drop(columns="seeds", errors="ignore"), "left", keys) if len(more) else table
@@ -104,31 +102,3 @@ def side_by_side(table: pd.DataFrame) -> pd.DataFrame:
     keys = ["condition", "controller", "engine"]
     paper, calibrated = (table[table["model"] == model].set_index(keys) for model in MODELS)
     return calibrated.join(paper.add_prefix("ctm_")).reset_index()
-
-
-def _copy_results(results: Results, target: Path) -> None:
-    files = [results.folder / name for name in (MANIFEST, "cells.parquet", "routes.parquet")]
-    for controller, engine, seed in results.episodes[KEYS].itertuples(index=False):
-        folder = results.path(controller, engine, seed)
-        series = ("totals", "cells", "origins", "routes", "replay") if seed == example_seed(results) else ()
-        files += [folder / "episode.json", *filter(Path.exists, (folder / f"{name}.parquet" for name in series))]
-    for file in files:
-        copy = target / file.relative_to(results.folder)
-        copy.parent.mkdir(parents=True, exist_ok=True)
-        shutil.copyfile(file, copy)
-
-
-def compact_copy(source: str | Path, target: str | Path) -> None:
-    """A study's table, every episode's row, and each network's first results folder with the series of one seed."""
-    parts, folder = _parts(source), Path(target)
-    check_unused(folder)
-    for results in {results.scenario.name: results for _, results in reversed(parts)}.values():
-        _copy_results(results, folder / results.folder.name)
-    shutil.copyfile(Path(source) / _TABLE, folder / _TABLE)
-    episodes = pd.concat([results.episodes.assign(**setting) for setting, results in parts], ignore_index=True)
-    write_csv(episodes.round(1).assign(demand_scale=episodes["demand_scale"]), folder / "episodes.csv")
-
-
-def check_unused(target: Path) -> None:
-    if target.exists():
-        raise InputError("already exists", target)

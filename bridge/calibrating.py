@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from ctm2sumo.bridge import fitting, store
-from ctm2sumo.bridge.experiments import Experiment
+from ctm2sumo.bridge.experiments import SITE_MEASURES, Experiment
 from ctm2sumo.bridge.jobs import Job, JobsFailedError, Workers, run_jobs
 from ctm2sumo.bridge.supervisor import Failure
 from ctm2sumo.macro.calibration import (
@@ -62,10 +62,11 @@ def sites_to_measure(network: Network) -> list[Site]:
 def _measure(
     experiments: list[Experiment], folder: Path, workers: Workers, on_progress: OnProgress, stage: str
 ) -> pd.DataFrame:
-    """A row per experiment. Those already in `folder` are not run again."""
+    """A row per experiment. Those already in `folder` are run again only if they lack a measure."""
     folder.mkdir(exist_ok=True)
     files = [folder / f"{each.seed - _SEED}.json" for each in experiments]
-    missing, failures = [index for index, file in enumerate(files) if not file.exists()], {}
+    missing = [n for n, file in enumerate(files) if not (file.exists() and read_json(file).keys() >= {*SITE_MEASURES})]
+    failures = {}
 
     def keep(index: int, outcome: dict[str, float] | Failure) -> None:
         experiment = experiments[missing[index]]

@@ -27,6 +27,8 @@ _QUEUED = 1.6  # times the free-flow time through a cell
 _FEWEST_QUEUED_MINUTES = 2
 _FEW = 10  # vehicles, too few to tell a queue from the first platoon or from chance
 _SETTLING_MINUTES = 5  # after the first vehicles have crossed
+# Every experiment reports these, as NaN where its site has none.
+SITE_MEASURES = ("queue_flow", "queue_density", "approach_density", "stored_density", "side_flow", "entry_flow")
 
 
 @dataclass(frozen=True)
@@ -112,12 +114,7 @@ class Experiment:
             "speed_factor": outflow[:, site_cells].sum() / max(1, held[:, site_cells].sum()),
             "density": held[:, site_cells].mean() / lane_metres[0],
             "growth": (trace.total[-1] - trace.total[settled]) / (60 * self.minutes),
-            "queue_flow": np.nan,
-            "queue_density": np.nan,
-            "approach_density": np.nan,
-            "stored_density": np.nan,
-            "side_flow": np.nan,
-            "entry_flow": np.nan,
+            **dict.fromkeys(SITE_MEASURES, np.nan),
         }
         if self.site.kind in ("drop", "closure"):
             # The last cell before the site is full of queue only once the queue has reached the cell before it.

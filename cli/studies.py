@@ -58,7 +58,8 @@ def study(
     """Measure the gap between the CTM and SUMO on la and ow. It takes CPU hours, and resumes."""
     from ctm2sumo import analysis, bridge
     from ctm2sumo.analysis import display
-    from ctm2sumo.analysis.transfer import check_unused, compact_copy, side_by_side
+    from ctm2sumo.analysis.compact import check_unused, compact_copy
+    from ctm2sumo.analysis.transfer import side_by_side
     from ctm2sumo.cli import output
 
     if compact:

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, NamedTuple, Self, TypeAlias
 
 import numpy as np
 import tomli_w
-from pydantic import Field, ValidationError
+from pydantic import AfterValidator, Field, ValidationError, model_validator
 
 from ctm2sumo.macro.physics import Physics, paper_physics
 from ctm2sumo.networks.arrays import Floats
@@ -73,7 +73,7 @@ def merge_entries(network: Network) -> dict[int, Site]:
             "entry", links[link].speed, links[link].lanes, tuple(sorted(approach.lanes))
         )
         for link, approach in approaches(network).items()
-        if approach.merges and ORIGIN in approach.feeders
+        if approach.origin_merges
     }
 
 
@@ -86,7 +86,7 @@ class SiteFit(Table):
     kind: Kind
     speed: Speed
     lanes: Lanes
-    approach: tuple[Lanes, ...] = ()
+    approach: Annotated[tuple[Lanes, ...], AfterValidator(lambda lanes: tuple(sorted(lanes)))] = ()
     speed_factor: Fraction  # free-flow speed over the limit
     speed_error: Share = 0.0
     human_headway: Duration
@@ -99,6 +99,18 @@ class SiteFit(Table):
     pressure: Annotated[Number, Field(ge=1)] = 1.0  # the density that leaves none, over that of capacity in free flow
     storage: Annotated[Number, Field(ge=0)] = 0.0  # jam's worth of a merge's extra lanes that hold its queue
     crowding: Annotated[Number, Field(ge=0)] = 0.0  # vehicles that an entry loses to each of its merge's other streams
+
+    @model_validator(mode="after")
+    def _all_take_effect(self) -> Self:
+        if (self.human_slack or self.av_slack) and self.pressure == 1:
+            raise ValueError("slack needs a pressure above 1, at which it is used up")
+        if self.storage and self.kind != "merge":
+            raise ValueError("only a merge has storage")
+        if self.crowding and not (self.kind == "entry" and self.approach):
+            raise ValueError("only an entry with an approach has crowding")
+        if self.approach and self.kind in ("road", "closure"):
+            raise ValueError(f"a {self.kind} has no approach")
+        return self
 
     @property
     def site(self) -> Site:
@@ -121,6 +133,14 @@ class Calibration(Table):
     jam_spacing: Length
     jam_spacing_error: Share = 0.0
     sites: tuple[SiteFit, ...] = Field(min_length=1)
+
+    @model_validator(mode="after")
+    def _each_site_once(self) -> Self:
+        first: dict[Site, int] = {}
+        for number, fit in enumerate(self.sites, start=1):
+            if first.setdefault(fit.site, number) != number:
+                raise ValueError(f"sites[{number}]: is the same {fit.site} as sites[{first[fit.site]}]")
+        return self
 
     def document(self) -> dict[str, Any]:
         return self.model_dump(mode="json")

@@ -82,15 +82,21 @@ class Ctm:
 
     def set_physics(self, physics: Sequence[Physics]) -> None:
         """One set of physics for all environments, or one for each. It takes hold at the next reset."""
-        road = self.road._asdict()
-        for name, values in zip(Physics._fields, zip(*physics, strict=True), strict=True):
-            road[f"{name}_by_state" if f"{name}_by_state" in road else name][...] = np.stack(values, axis=-1)
-        extras = (
-            self.road.discharge_by_state < 1,
-            self.road.mixing_by_state,
-            self.road.slack_by_state,
-            self.road.storage,
-        )
+        road = self.road
+        for target, values in (
+            (road.speed, [each.speed for each in physics]),
+            (road.spacing_by_state, [each.spacing for each in physics]),
+            (road.mixing_by_state, [each.mixing for each in physics]),
+            (road.jam_spacing, [np.asarray(each.jam_spacing) for each in physics]),
+            (road.discharge_by_state, [each.discharge for each in physics]),
+            (road.slack_by_state, [each.slack for each in physics]),
+            (road.pressure_by_state, [each.pressure for each in physics]),
+            (road.storage, [each.storage for each in physics]),
+            (road.entry_steps, [each.entry_steps for each in physics]),
+            (road.crowding, [each.crowding for each in physics]),
+        ):
+            target[...] = np.stack(values, axis=-1)
+        extras = (road.discharge_by_state < 1, road.mixing_by_state, road.slack_by_state, road.storage)
         self._calibrated = any(each.any() for each in extras)
 
     def reset(self, draws: Sequence[Draw], *, drop_overfull: bool = False) -> None:

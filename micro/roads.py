@@ -63,7 +63,7 @@ def plan_roads(network: Network) -> Roads:
         if ORIGIN in approach.feeders:
             # Drivers who made for a merge's through lanes at once would cut in where others are being inserted.
             length = _ENTRY_SECONDS * first.speed
-            entries[link] = Edge(f"entry{link}", first.lanes, length, first.speed, solid_lines=approach.merges)
+            entries[link] = Edge(f"entry{link}", first.lanes, length, first.speed, solid_lines=approach.origin_merges)
         streams = [
             entries[link] if source == ORIGIN else main[first_cell[source + 1] - 1] for source in approach.feeders
         ]

@@ -20,6 +20,10 @@ class Approach(NamedTuple):
     merge_metres: float  # how far the streams keep lanes of their own
     extra_lanes: int  # that the merge has over the link
 
+    @property
+    def origin_merges(self) -> bool:
+        return self.merges and ORIGIN in self.feeders
+
 
 def approaches(network: Network) -> dict[int, Approach]:
     """By link, for the links on some route."""

@@ -9,8 +9,9 @@ import pytest
 from ctm2sumo import analysis
 from ctm2sumo.analysis import display
 from ctm2sumo.analysis.accidents import _effect
+from ctm2sumo.analysis.compact import compact_copy
 from ctm2sumo.analysis.statistics import geh, paired_ratio
-from ctm2sumo.analysis.transfer import compact_copy, side_by_side
+from ctm2sumo.analysis.transfer import side_by_side
 from ctm2sumo.bridge import Workers, sweep_accidents, validate
 from ctm2sumo.micro import SumoOptions
 from tests.helpers import HUMAN_CAPACITY, closure, link, scenario, trip

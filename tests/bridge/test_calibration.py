@@ -89,6 +89,26 @@ def test_a_calibration_is_refused_where_it_says_nothing():
         validate("la", calibration="la-realistic", sumo=SumoOptions())
 
 
+@pytest.mark.parametrize(
+    ("added", "problem"),
+    [
+        (site("road", 3, av_slack=0.1), "slack needs a pressure above 1"),
+        (site("drop", 2, approach=[3], storage=1), "only a merge has storage"),
+        (site("merge", 2, approach=[2, 2], crowding=1), "only an entry with an approach has crowding"),
+        (site("closure", 3, approach=[3]), "a closure has no approach"),
+        (site("road", 1), "is the same road, 1 lane, 60 mph as sites.2."),
+    ],
+)
+def test_a_value_that_would_have_no_effect_is_refused(added, problem):
+    with pytest.raises(InputError, match=rf"mine.toml: sites\[5\]: {problem}"):
+        parse_calibration(BY_HAND.document() | {"sites": [*BY_HAND.document()["sites"], added]}, "mine.toml")
+
+
+def test_a_merges_streams_may_come_in_any_order():
+    written = parse_calibration(BY_HAND.document() | {"sites": [site("merge", 2, approach=[3, 1])]}, "by hand")
+    assert written.fit_for(Site("merge", SPEED, 2, (1, 3))) == written.sites[0]
+
+
 @pytest.mark.parametrize("name", ["la-matched", "la-realistic", "ow-matched", "ow-realistic"])
 def test_shipped_calibrations_cover_their_networks(name):
     assert 0.5 < load_calibration(name).max_demand_factor(build_network(name[:2])) < 1.3
@@ -122,6 +142,7 @@ def test_calibrating_to_realistic_drivers_closes_most_of_the_gap(tmp_path):
     realized = in_sumo(source, tmp_path / "sumo", drivers="realistic")[0].delay.sum()
     paper, fit = (in_ctm(source, physics=each).delay.sum() for each in (None, fitted.physics(build_network(source))))
     assert abs(fit - realized) < 0.5 * abs(paper - realized)
+    (tmp_path / "fit/experiments/0.json").write_text('{"flow": 1.0}')  # as from a release that measured less
     assert calibrate(source, tmp_path / "fit", drivers="realistic", minutes=2) == fitted
     with pytest.raises(InputError, match="drivers was 'realistic' and is now 'matched'"):
         calibrate(source, tmp_path / "fit", minutes=2)
@@ -255,9 +276,10 @@ def test_the_fit_recovers_a_known_slack():
 @given(random_scenarios())
 def test_every_calibrated_effect_conserves_vehicles(source):
     network = build_network(source)
-    effects = {"human_slack": 0.1, "av_slack": 0.2, "pressure": 3, "storage": 0.8, "crowding": 0.8, "discharge": 0.9}
+    effects = {"human_slack": 0.1, "av_slack": 0.2, "pressure": 3, "discharge": 0.9}
     fits = [
         site(each.kind, each.lanes, speed=f"{each.speed} m/s", approach=each.approach, **effects)
+        | {"storage": 0.8 * (each.kind == "merge"), "crowding": 0.8 * (each.kind == "entry" and bool(each.approach))}
         for each in {*cell_sites(network).values(), *merge_entries(network).values()}
     ]
     trace = in_ctm(source, physics=parse_calibration(BY_HAND.document() | {"sites": fits}, "by hand").physics(network))
