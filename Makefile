@@ -16,8 +16,10 @@ install: .venv/installed
 	$(INSTALL) --editable .
 	touch $@
 
+# The constraints list every package that the tests need, so two pips can each unpack half of them.
 .venv/installed-dev: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
+	grep == constraints.txt | xargs -P 2 -n 64 $(INSTALL) --no-deps
 	$(INSTALL) --editable '.[dev]'
 	touch .venv/installed $@
 
@@ -41,7 +43,7 @@ types: .venv/installed-dev
 
 # The first line compiles the kernels once, where each test process would otherwise do it.
 pytest: .venv/installed-dev
-	$(BIN)/python -c 'from tests.helpers import in_ctm; in_ctm("small")'
+	$(BIN)/python -c 'import tests.conftest; from tests.helpers import in_ctm; in_ctm("small")'
 	$(BIN)/pytest --quiet --numprocesses 2 --dist worksteal
 
 bench: .venv/installed-dev

@@ -18,6 +18,8 @@ from typing import Any, NamedTuple
 from ctm2sumo.micro.process import last_messages
 
 _ATTEMPTS = 2
+# The collector is slowed first, since at its default pace it takes a third of the time of the imports.
+_START = "import gc; gc.set_threshold(50_000); from ctm2sumo.bridge.worker import main; main({descriptor})"
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -31,9 +33,9 @@ class _Worker:
     def __init__(self) -> None:
         self.scratch = Path(tempfile.mkdtemp(prefix="ctm2sumo-"))
         self.channel, theirs = Pipe()
-        # Started as a module, not by multiprocessing, which would run the user's script again in each worker.
+        # Not started by multiprocessing, which would run the user's script again in each worker.
         self.process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "ctm2sumo.bridge.worker", str(theirs.fileno())],
+            [sys.executable, "-P", "-c", _START.format(descriptor=theirs.fileno())],
             stdin=subprocess.PIPE,
             stdout=sys.__stderr__,  # a controller's prints must not mix into --json
             pass_fds=[theirs.fileno()],

@@ -42,7 +42,3 @@ def main(descriptor: int) -> None:
             channel.send(("failed", str(error)))
         except Exception:
             channel.send(("failed", traceback.format_exc(limit=-4).strip()))
-
-
-if __name__ == "__main__":
-    main(int(sys.argv[1]))

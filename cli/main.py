@@ -1,5 +1,7 @@
 """The entry point, and its exit statuses: 2 for a user's mistake, 1 for a failure, 130 for Ctrl-C."""
 
+import atexit
+import gc
 import signal
 import sys
 from typing import Annotated
@@ -54,6 +56,9 @@ def _exit_status(error: Exception) -> int | None:
 
 
 def main() -> None:
+    # At its default pace, the collector takes a third of the time of the imports, and walks them all again at exit.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # a batch system's stop is as tidy as Ctrl-C
     try:
         app(prog_name="ctm2sumo")
