@@ -16,7 +16,7 @@ from ctm2sumo.analysis.accidents import accident_comparison, accident_effects, s
 from ctm2sumo.analysis.display import ENGINE_NAMES, shown
 from ctm2sumo.analysis.figures import episodes, fits, maps
 from ctm2sumo.analysis.figures.style import png
-from ctm2sumo.analysis.sentences import cautions, findings
+from ctm2sumo.analysis.sentences import cautions, findings, joint_cautions, sweep_findings
 from ctm2sumo.bridge.results import Results, load_results
 from ctm2sumo.bridge.store import write_csv
 from ctm2sumo.bridge.sweep import BASELINE, is_sweep
@@ -121,15 +121,9 @@ def _missing(table: pd.DataFrame) -> _Section:
 def _sweep_report(folder: Path) -> Path:
     baseline, effects = load_results(folder / BASELINE), accident_effects(folder)
     compared, cases = accident_comparison(effects), [baseline, *sweep_cases(folder)]
-    sections, found = [_missing(pd.concat([case.missing for case in cases]))], []
+    sections = [_missing(pd.concat([case.missing for case in cases]))]
     if len(compared):
         write_csv(effects, folder / "accident_effects.csv")
-        for (model, engine), rows in compared.groupby(["model", "engine"], sort=False):
-            predicted, realized = rows["predicted_extra_delay_hours"].mean(), rows["realized_extra_delay_hours"].mean()
-            found.append(
-                f"An accident of this sweep causes {realized:z,.0f} hours of delay on average in "
-                f"{ENGINE_NAMES[str(engine)]}, where the {ENGINE_NAMES[str(model)]} predicts {predicted:z,.0f}."
-            )
         note = (
             "Predicted / realized, each the run with the accident less the same seed without it. The queue is "
             f"in vehicles held up. Recovery is n/a where the run ended first. {_ERROR_NOTE}"
@@ -139,8 +133,8 @@ def _sweep_report(folder: Path) -> Path:
         sections.append(
             _Section("By place", "Mean extra delay over the accidents at each place.", images=[_embedded(places)])
         )
-    warnings = list(dict.fromkeys(sentence for case in cases for sentence in cautions(case)))
-    return _write(folder, f"Accidents on {baseline.scenario.name}", _setting(baseline), found, warnings, sections)
+    title = f"Accidents on {baseline.scenario.name}"
+    return _write(folder, title, _setting(baseline), sweep_findings(compared), joint_cautions(cases), sections)
 
 
 def report(source: Results | str | Path, *, animate: bool = False) -> Path:

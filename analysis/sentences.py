@@ -1,5 +1,7 @@
 """What a results folder shows, in plain sentences, and what weakens it."""
 
+from collections.abc import Sequence
+
 import pandas as pd
 
 from ctm2sumo.analysis import tables
@@ -8,6 +10,7 @@ from ctm2sumo.bridge.results import Results
 from ctm2sumo.networks.errors import counted
 
 ENOUGH_SEEDS = 5
+_CLOSE = 0.2  # a prediction of the delay that one accident causes
 
 
 def _errors(compared: pd.DataFrame) -> list[str]:
@@ -70,13 +73,36 @@ def findings(results: Results) -> list[str]:
     return [*_errors(compared), *_savings(tables.savings(results)), *_ranks(tables.rankings(results))]
 
 
+def sweep_findings(compared: pd.DataFrame) -> list[str]:
+    """From `accident_comparison`. Errors of opposite sign cancel in the mean, so the close cases are counted too."""
+    if compared.empty:
+        return []
+    sentences = []
+    for (model, engine), rows in compared.groupby(["model", "engine"], sort=False):
+        predicted, realized = (rows[f"{side}_extra_delay_hours"].mean() for side in ("predicted", "realized"))
+        error = f" ({predicted / realized - 1:+z.0%})" if realized >= 1 else ""
+        close = int((rows["delay_error"].abs() <= _CLOSE).sum())
+        sentences.append(
+            f"An accident of this sweep causes {realized:z,.0f} hours of delay on average in "
+            f"{ENGINE_NAMES[str(engine)]}, where the {ENGINE_NAMES[str(model)]} predicts {predicted:z,.0f}{error}. "
+            f"It is within {_CLOSE:.0%} in {close} of {counted(len(rows), 'case')}."
+        )
+    return sentences
+
+
 def cautions(results: Results) -> list[str]:
-    episodes, sentences = results.episodes, []
-    if len(results.missing):
-        sentences.append(f"{len(results.missing)} of {len(results.missing) + len(episodes)} episodes are missing.")
-    if episodes.empty:
+    return joint_cautions([results])
+
+
+def joint_cautions(folders: Sequence[Results]) -> list[str]:
+    """Of several folders, with their counts added up."""
+    finished, sentences = [each.episodes for each in folders if len(each.episodes)], []
+    if missing := sum(len(each.missing) for each in folders):
+        sentences.append(f"{missing} of {missing + sum(map(len, finished))} episodes are missing.")
+    if not finished:
         return sentences
-    seeds = int(episodes.groupby(["controller", "engine"]).size().min())
+    episodes = pd.concat(finished)
+    seeds = min(int(each.groupby(["controller", "engine"]).size().min()) for each in finished)
     if seeds == 1:
         sentences.append("Some figures rest on a single seed, so they have no interval and may be luck.")
     elif seeds < ENOUGH_SEEDS:

@@ -141,8 +141,12 @@ def accident_scatter_figure(compared: pd.DataFrame) -> Figure:
         for model, rows in compared.groupby("model", sort=False):
             points = rows[f"realized_{name}"], rows[f"predicted_{name}"]
             panel.plot(*points, "o", color=ENGINE_COLOURS[str(model)], alpha=0.7, label=ENGINE_NAMES[str(model)])
-        values = np.nan_to_num(compared[[f"realized_{name}", f"predicted_{name}"]].to_numpy(float))
-        limits = 1.08 * min(0, values.min()), 1.08 * max(1, values.max())
+        values = compared[[f"realized_{name}", f"predicted_{name}"]].dropna().to_numpy(float)
+        if unfinished := len(compared) - len(values):
+            note = f"{unfinished} of {len(compared)} not shown:\nthe run ended first"
+            panel.text(0.04, 0.96, note, transform=panel.transAxes, va="top")
+        low, high = values.min(initial=0), values.max(initial=1)
+        limits = low - 0.05 * (high - low), high + 0.05 * (high - low)
         panel.plot(limits, limits, color="grey", lw=0.8)
         panel.set(title=name.replace("_", " "), xlabel="realized in SUMO", ylabel="predicted", xlim=limits, ylim=limits)
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=2)

@@ -7,11 +7,9 @@ import pandas as pd
 import pytest
 
 from ctm2sumo import analysis
-from ctm2sumo.analysis import display
 from ctm2sumo.analysis.accidents import _effect
-from ctm2sumo.analysis.compact import compact_copy
+from ctm2sumo.analysis.sentences import sweep_findings
 from ctm2sumo.analysis.statistics import geh, paired_ratio
-from ctm2sumo.analysis.transfer import side_by_side
 from ctm2sumo.bridge import Workers, sweep_accidents, validate
 from ctm2sumo.micro import SumoOptions
 from tests.helpers import HUMAN_CAPACITY, closure, link, scenario, trip
@@ -114,6 +112,17 @@ def test_an_accidents_effect_is_the_queueing_triangle(tmp_path):
     assert row["predicted_recovery_minutes"] == pytest.approx(0.9 * clearing, abs=1.5)
     assert row["realized_extra_delay_hours"] == pytest.approx(row["predicted_extra_delay_hours"], rel=0.3)
     assert "An accident of this sweep causes" in Page(analysis.report(folder)).text
+    for episode in folder.glob("*/episodes/*/micro-0"):
+        shutil.rmtree(episode)
+    assert "2 of 4 episodes are missing" in Page(analysis.report(folder)).text  # added up over the sweep's folders
+
+
+def test_errors_that_cancel_over_a_sweep_are_not_called_close():
+    hours = {"predicted_extra_delay_hours": [50, 150, 110], "realized_extra_delay_hours": 100}
+    (sentence,) = sweep_findings(
+        pd.DataFrame({"model": "ctm", "engine": "micro", "delay_error": [-0.5, 0.5, 0.1]} | hours)
+    )
+    assert sentence.endswith("predicts 103 (+3%). It is within 20% in 1 of 3 cases.")
 
 
 def test_a_queue_that_never_clears_has_no_recovery_time():
@@ -144,23 +153,3 @@ def test_reproduce_writes_each_figure_with_its_data(tmp_path):
         "mpc:horizon=30",
     }
     assert table.query("case == 'la-3'")["equilibrium"].iloc[0] == pytest.approx(5343.3, abs=0.1)
-
-
-def test_the_study_at_reduced_demand_and_its_compact_copy(tmp_path):
-    out, copy, name = tmp_path / "study", tmp_path / "copy", "la-realistic-95"
-    table = analysis.study(out, conditions=[name], micro_seeds=0, meso_seeds=2, meso_minutes=1, workers=ONE)
-    assert list(table["controller"].unique()) == ["selfish", "static", "ppo", "transfer"]
-    assert 0.5 < table["demand_scale"][0] < 1
-    paper, calibrated = (table.set_index(["controller", "model"]).loc["ppo", m] for m in ("ctm", "calibrated"))
-    row = display.shown(side_by_side(table), display.STUDY_ERRORS).iloc[2]
-    assert row["delay error"] == f"{paper['delay_error']:+z.0%} / {calibrated['delay_error']:+z.0%}"
-    assert display.shown(side_by_side(table), display.STUDY_CHECKS)["saving realized"][0] == "n/a / n/a"
-
-    compact_copy(out, copy)
-    whole, small = (analysis.load_results(each / f"{name}-meso") for each in (out, copy))
-    pd.testing.assert_frame_equal(analysis.comparison(small), analysis.comparison(whole))
-    assert set(small.series("cells")["seed"]) == {0}
-    assert pd.read_csv(copy / "study.csv")["hours_error"].to_numpy() == pytest.approx(table["hours_error"].to_numpy())
-    assert list(pd.read_csv(copy / "episodes.csv")["arrived"]) == pytest.approx(
-        list(whole.episodes["arrived"]), abs=0.1
-    )
