@@ -13,6 +13,9 @@ _GEH_LIMIT = 5
 _TIME_TOLERANCE = 0.15  # or one minute
 _PASSING_SHARE = 0.85
 _FEWEST_VEHICLES = 10  # on a route in an hour, for its journey time to count
+_COUNTS = {name: [f"{name}_cases", f"{name}_met"] for name in ("geh", "journey")}
+CASE_KEYS = ["controller", "model", "engine", "seed"]
+CASE_COLUMNS = [*CASE_KEYS, *_COUNTS["geh"], *_COUNTS["journey"]]
 
 
 def _hourly(results: Results, table: pd.DataFrame, key: str, columns: list[str]) -> pd.DataFrame:
@@ -81,16 +84,30 @@ def journey_times(results: Results) -> pd.DataFrame:
     return _stacked(frames)
 
 
-def criteria(results: Results) -> pd.DataFrame:
-    """The share of link-hours with GEH under 5, and of route-hours within 15% or a minute. Each passes above 85%."""
+def case_counts(results: Results) -> pd.DataFrame:
+    """Per seed, how many link-hours and route-hours there are, and how many of them meet their criterion."""
     flows, times = link_flows(results), journey_times(results)
     if flows.empty or times.empty:
+        return pd.DataFrame(columns=CASE_COLUMNS)
+    counts = [
+        cases.groupby(CASE_KEYS, sort=False)["passes"].agg(["size", "sum"]).set_axis(_COUNTS[name], axis="columns")
+        for name, cases in zip(_COUNTS, (flows, times), strict=True)
+    ]
+    return counts[0].join(counts[1]).fillna(0).astype(int).reset_index()
+
+
+def verdicts(counts: pd.DataFrame) -> pd.DataFrame:
+    """`criteria` from `case_counts`."""
+    if counts.empty:
         return pd.DataFrame()
-    keys = ["controller", "model", "engine"]
-    shares = {
-        name: cases.groupby(keys, sort=False)["passes"].mean() for name, cases in (("geh", flows), ("journey", times))
-    }
+    sums = counts.groupby(CASE_KEYS[:-1], sort=False).sum()
+    shares = {name: sums[met] / sums[cases] for name, (cases, met) in _COUNTS.items()}
     columns = {f"{name}_share": share for name, share in shares.items()}
     return pd.DataFrame(
         columns | {f"{name}_passes": share > _PASSING_SHARE for name, share in shares.items()}
     ).reset_index()
+
+
+def criteria(results: Results) -> pd.DataFrame:
+    """The share of link-hours with GEH under 5, and of route-hours within 15% or a minute. Each passes above 85%."""
+    return verdicts(case_counts(results))

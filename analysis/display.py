@@ -120,6 +120,7 @@ STUDY_CHECKS = _STUDIED | {
     "saving realized": _each_model("share", "z.0%"),
     "GEH < 5": _each_verdict("geh"),
     "journey times": _each_verdict("journey"),
+    "their seeds": number("criteria_seeds"),
     "teleports": number("teleports"),
     "collisions per 100,000": lambda row: f"{100_000 * row['collisions'] / row['trips']:.1f}",
 }

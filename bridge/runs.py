@@ -45,6 +45,7 @@ class Plan:
     seeds: tuple[int, ...]
     calibration: Calibration | None = None
     sumo: SumoOptions | None = None
+    skipped: frozenset[tuple[str, int]] = frozenset()  # controllers and seeds whose outcome is known without them
 
     @property
     def engines(self) -> list[str]:
@@ -111,6 +112,7 @@ def _missing_jobs(plan: Plan, manifest: dict[str, Any]) -> list[tuple[Path, Epis
         store.EpisodeKey(label, engine, seed)
         for seed in plan.seeds
         for label in plan.controllers
+        if (label, seed) not in plan.skipped
         for engine in plan.engines
     )
     return [
