@@ -20,6 +20,11 @@ def number(column: str, form: str = "z,.0f") -> Cell:
     return lambda row: _NONE if pd.isna(row[column]) else format(row[column], form)
 
 
+def _optional(column: str, form: str) -> Cell:
+    """For a column that is absent when no row has a value."""
+    return lambda row: number(column, form)({column: row.get(column)})
+
+
 def interval(column: str, form: str = "+z.1%") -> Cell:
     """A value with its interval, where it has one."""
     value, low, high = (number(column + suffix, form) for suffix in ("", "_low", "_high"))
@@ -27,7 +32,12 @@ def interval(column: str, form: str = "+z.1%") -> Cell:
 
 
 def _verdict(name: str) -> Cell:
-    return lambda row: f"{number(f'{name}_share', '.0%')(row)} {'pass' if row[f'{name}_passes'] is True else 'FAIL'}"
+    def cell(row: Row) -> str:
+        if pd.isna(share := row.get(f"{name}_share")):
+            return _NONE
+        return f"{share:.0%} {'pass' if row[f'{name}_passes'] is True else 'FAIL'}"
+
+    return cell
 
 
 def _both(name: str) -> Cell:
@@ -35,12 +45,12 @@ def _both(name: str) -> Cell:
 
 
 def _each_model(column: str, form: str) -> Cell:
-    """The CTM's value and the calibrated CTM's. A column is absent when no row has a value."""
-    return lambda row: " / ".join(number(name, form)({name: row.get(name)}) for name in (f"ctm_{column}", column))
+    """The CTM's value and the calibrated CTM's."""
+    return lambda row: " / ".join(_optional(name, form)(row) for name in (f"ctm_{column}", column))
 
 
 def _each_verdict(name: str) -> Cell:
-    return lambda row: f"{number(f'ctm_{name}_share', '.0%')(row)} / {_verdict(name)(row)}"
+    return lambda row: f"{_optional(f'ctm_{name}_share', '.0%')(row)} / {_verdict(name)(row)}"
 
 
 def _with_error(column: str, form: str = "z,.0f") -> Cell:
@@ -120,7 +130,7 @@ STUDY_CHECKS = _STUDIED | {
     "saving realized": _each_model("share", "z.0%"),
     "GEH < 5": _each_verdict("geh"),
     "journey times": _each_verdict("journey"),
-    "their seeds": number("criteria_seeds"),
+    "their seeds": _optional("criteria_seeds", ".0f"),
     "teleports": number("teleports"),
     "collisions per 100,000": lambda row: f"{100_000 * row['collisions'] / row['trips']:.1f}",
 }

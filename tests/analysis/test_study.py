@@ -52,6 +52,14 @@ def test_the_published_table_follows_from_the_published_episodes():
     assert list(derived["hours_error"]) == pytest.approx(list(stored["hours_error"]), abs=1e-4)
 
 
+def test_episodes_without_counts_get_no_verdict(tmp_path):
+    (tmp_path / "la-realistic-micro").mkdir()
+    for file in ("la-realistic-micro/manifest.json", "episodes.csv"):
+        shutil.copy(PUBLISHED / file, tmp_path / file)
+    shown = display.shown(side_by_side(study_table(tmp_path)), display.STUDY_CHECKS)
+    assert set(shown["GEH < 5"]) == set(shown["journey times"]) == {"n/a / n/a"}
+
+
 @pytest.mark.parametrize(("name", "text"), [("episodes.csv", ""), ("cases.csv", "condition,minutes\n")])
 def test_a_damaged_copy_is_named(tmp_path, name, text):
     (tmp_path / "la-realistic-micro").mkdir()
