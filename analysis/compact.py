@@ -26,7 +26,7 @@ def compact_copy(source: str | Path, target: str | Path) -> None:
     parts, folder = study_parts(source), Path(target)
     check_unused(folder)
     files = [Path(source) / STUDY_TABLE, *(part.folder / MANIFEST for part in parts)]
-    with_files = (results for part in reversed(parts) if len((results := Results(part.folder)).episodes))
+    with_files = (part.present for part in reversed(parts) if len(part.present.episodes))
     for results in {results.scenario.name: results for results in with_files}.values():
         files += _example_files(results)
     for file in files:

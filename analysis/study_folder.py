@@ -68,13 +68,20 @@ class StudyPart(Results):
         return frozenset(self._kept_episodes[_RUN].itertuples(index=False, name=None))
 
     @cached_property
+    def present(self) -> Results:
+        """The episodes that have files."""
+        return Results(self.folder)
+
+    @cached_property
     def episodes(self) -> pd.DataFrame:
-        return _joined(Results(self.folder).episodes, self._kept_episodes, KEYS)
+        return _joined(self.present.episodes, self._kept_episodes, KEYS)
 
     @cached_property
     def cases(self) -> pd.DataFrame:
         """`case_counts`, with the kept ones."""
-        return _joined(case_counts(self), self._kept(KEPT_CASES, CASE_COLUMNS), CASE_KEYS)
+        # A folder without episodes may hold nothing but its manifest.
+        counted = case_counts(self.present) if len(self.present.episodes) else pd.DataFrame(columns=CASE_COLUMNS)
+        return _joined(counted, self._kept(KEPT_CASES, CASE_COLUMNS), CASE_KEYS)
 
 
 def _joined(present: pd.DataFrame, kept: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
