@@ -16,6 +16,7 @@ from typing import Any
 from ctm2sumo.bridge import store
 from ctm2sumo.bridge.episode_job import EpisodeJob
 from ctm2sumo.bridge.jobs import Job, JobsFailedError, Workers, run_jobs
+from ctm2sumo.bridge.preparing import prepare_controllers
 from ctm2sumo.bridge.results import MODELS, Results
 from ctm2sumo.bridge.series import network_tables
 from ctm2sumo.bridge.supervisor import Failure
@@ -29,7 +30,7 @@ from ctm2sumo.networks.errors import InputError, check_count
 from ctm2sumo.networks.files import write_atomically
 from ctm2sumo.networks.folders import locked
 from ctm2sumo.networks.network import Network, build_network
-from ctm2sumo.networks.progress import OnProgress, Progress, ignore
+from ctm2sumo.networks.progress import OnProgress, ignore
 from ctm2sumo.networks.scenario_file import ScenarioSource
 
 _MOST_SEEDS = 100_000
@@ -151,11 +152,8 @@ def run_plans(plans: Sequence[Plan], workers: Workers, on_progress: OnProgress) 
         pending = [(n, *job) for n, plan in enumerate(plans) for job in _missing_jobs(plan, manifests[n])]
         # Seed by seed, so that a run that is cut short still has whole comparisons.
         pending.sort(key=lambda item: item[2].key.seed)
-        unprepared = {id(job.controller): job for _, _, job in pending}
-        for done, job in enumerate(unprepared.values()):
-            on_progress(Progress("preparing controllers", done, len(unprepared), job.key.controller))
-            job.controller.prepare(job.network, physics_of(job.network, job.calibration))
-            on_progress(Progress("preparing controllers", done + 1, len(unprepared)))
+        folders = {plan.folder: manifest for plan, manifest in zip(plans, manifests, strict=True)}
+        prepare_controllers([(plans[n].folder, job) for n, _, job in pending], folders, on_progress)
         for plan, manifest in zip(plans, manifests, strict=True):
             store.write_json(manifest, plan.folder / store.MANIFEST)
             for name, table in network_tables(plan.network).items():

@@ -19,6 +19,8 @@ POPULATION = 16
 _DRAWS = 16  # fresh in each generation, and shared by its candidates so that their ranking is paired
 _MOST_FOR_FULL_COVARIANCE = 100
 _MOST_ROUTES_WITH_OWN_GAINS = 4
+_MOST_ROUTES_SPLIT_BY_LOGITS = 8
+_LOGIT_STEP, _ROOT_STEP = 0.5, 0.2
 _PRIOR_GAINS = {"backlog": -0.5, "capacity_lost": -1.5}  # steer away from queues and closures
 _GAIN_UNITS = {"backlog": 0.3}
 
@@ -68,10 +70,14 @@ def search_rule(
     planned = _planned_logits(network)
     prior = np.array([_PRIOR_GAINS.get(name, 0.0) for name in ROUTE_FEATURES])
     units = np.array([_GAIN_UNITS.get(name, 1.0) for name in ROUTE_FEATURES])
+    # Among many routes, logits saturate and a dropped route never returns. The square root of a share can.
+    by_roots = not with_feedback and routes > _MOST_ROUTES_SPLIT_BY_LOGITS
 
     def decode(points: Floats) -> Rule:
         """[parameter, candidate] points as a rule whose last axis is the candidate."""
         gains = np.zeros((routes, len(prior), points.shape[1]), dtype=np.float32)
+        if by_roots:
+            return Rule(np.log((np.exp(planned / 2)[:, None] + points) ** 2 + 1e-12), gains)
         if gain_rows:
             gains += prior[:, None] + units[:, None] * points[routes:].reshape(gain_rows, len(prior), -1)
         return Rule(planned[:, None] + points[:routes], gains)
@@ -85,8 +91,10 @@ def search_rule(
         generations = 0
     if not generations:
         return single(start)
-    kind = CMA if len(start) <= _MOST_FOR_FULL_COVARIANCE else SepCMA
-    optimiser = kind(start, 0.5, population_size=POPULATION, seed=int(rng.integers(2**31)))
+    # A wide covariance has tied eigenvalues, whose axes depend on the processor. A baseline must not.
+    kind = SepCMA if by_roots or len(start) > _MOST_FOR_FULL_COVARIANCE else CMA
+    step = _ROOT_STEP if by_roots else _LOGIT_STEP
+    optimiser = kind(start, step, population_size=POPULATION, seed=int(rng.integers(2**31)))
     ctm = Ctm(network, episodes_per_generation(), physics)
     features = Features(network, ctm.size)
 

@@ -14,7 +14,7 @@ from ctm2sumo.networks.scenario_file import load_scenario
 class Static(Controller):
     """One split for the whole episode, found by `generations` of CMA-ES on the scenario's CTM with seeds of its own.
 
-    By default the search gets more generations on networks with more routes, from 30 to 100.
+    By default the search gets more generations on networks with more routes, from 30 to 200.
     """
 
     def __init__(self, generations: int | None = None) -> None:
@@ -26,7 +26,7 @@ class Static(Controller):
     def prepare(self, network: Network, physics: Physics) -> None:
         # A scripted accident is part of the future, which a controller may not know.
         network = build_network(load_scenario(network.scenario, {"accidents.scripted": []}))
-        generations = self._generations or min(100, max(30, 10 * len(network.av_routes)))
+        generations = self._generations or min(200, max(30, 10 * len(network.av_routes)))
         self.shares = softmax_shares(network, search_rule(network, physics, generations, 0, with_feedback=False).logits)
 
     def act(self, observation: Observation) -> ArrayLike:

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from ctm2sumo.bridge import JobsFailedError, Workers, calibrate, load_results, simulate, train_seeds, validate
-from ctm2sumo.macro import Controller, Mpc, Policy, PpoSettings, Selfish, train
+from ctm2sumo.macro import Controller, Mpc, Policy, PpoSettings, Selfish, Static, train
 from ctm2sumo.micro import SumoOptions
 from ctm2sumo.networks import InputError, load_scenario
 from tests.helpers import closure, in_ctm, two_roads
@@ -65,6 +65,23 @@ def test_a_users_own_file_is_never_replaced(tmp_path, name, call):
     with pytest.raises(InputError, match=f"holds {name} but no"):
         call(tmp_path)
     assert (tmp_path / name).read_text() == "mine"
+
+
+def with_splits(folder, splits):
+    file = folder / "manifest.json"
+    file.write_text(json.dumps(json.loads(file.read_text()) | {"splits": splits}))
+
+
+def test_a_folder_goes_on_with_the_static_split_that_it_has(tmp_path):
+    run = partial(simulate, two_roads(80, minutes=4), Static(generations=1), tmp_path, workers=Workers(jobs=1))
+    found = run(seeds=1).manifest["splits"]["static"]
+    with_splits(tmp_path, {"static": [0.25, 0.75]})
+    routes = run(seeds=2).series("routes")
+    assert routes.groupby(["seed", "route"])["av_share"].mean().tolist() == pytest.approx([*found, 0.25, 0.75])
+    for damaged in ([], {"static": [1]}, {"static": [2, -1]}, {"static": [0.1, 0.1]}, {"static": "even"}):
+        with_splits(tmp_path, damaged)
+        with pytest.raises(InputError, match=r"manifest\.json.*splits of 'static' must be 2 shares"):
+            run(seeds=3)
 
 
 def test_a_policy_that_does_not_fit_leaves_no_results(tmp_path):

@@ -1,3 +1,7 @@
+import json
+import os
+import subprocess
+import sys
 from dataclasses import replace
 
 import gymnasium
@@ -58,6 +62,29 @@ def test_no_controller_sees_the_future_and_each_repeats(controller):
     first, second = (run_episode(CtmEngine(network, each), controller) for each in (draw, other))
     assert (first.av_shares[:6] == second.av_shares[:6]).all()
     assert second.total[6] > first.total[6]
+
+
+def test_static_fills_the_short_road_among_many():
+    roads = [link("a", "b", 1), *(link("a", "b", 3 + n, id=f"long{n}") for n in range(9))]
+    trace = in_ctm(scenario(roads, [trip("a", "b", 160)], autonomy=1, minutes=30), Static(generations=40))
+    assert trace.av_shares.shape[1] == 10
+    assert trace.av_shares[0, 0] == pytest.approx(104.4 / 160, abs=0.05)
+    assert trace.av_shares[0, 4:].sum() < 0.02
+
+
+def test_static_finds_the_same_split_with_another_processors_linear_algebra():
+    program = """
+from ctm2sumo.macro import Static
+from ctm2sumo.macro.physics import paper_physics
+from ctm2sumo.networks import build_network, load_scenario
+static, network = Static(generations=4), build_network(load_scenario("ow", {"minutes": 10}))
+static.prepare(network, paper_physics(network))
+print(static.shares.tolist())
+"""
+    other = os.environ | {"OPENBLAS_CORETYPE": "Nehalem"}
+    shares = json.loads(subprocess.check_output([sys.executable, "-c", program], env=other))
+    here = in_ctm(load_scenario("ow", {"minutes": 10}), Static(generations=4)).av_shares[0]
+    assert here == pytest.approx(shares, abs=1e-9)
 
 
 def test_static_does_not_plan_for_a_scripted_accident():
